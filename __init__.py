@@ -1,0 +1,1 @@
+"""Precool: day-ahead set-points from a building's own trend logs."""

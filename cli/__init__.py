@@ -1,0 +1,1 @@
+"""The commands. The heavy stack is imported only when a command needs it."""

@@ -1,0 +1,1 @@
+"""Buildings to try Precool on."""

@@ -1,0 +1,1 @@
+"""All that is kept: readings, schedules, results and models."""
