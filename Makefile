@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+FOLDERS := cli flows tasks engine reporting store connectors simulators scheduling models data_contracts
+
+.PHONY: install demo test lint types constraints
+
+install: $(VENV)/installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# The stamp holds what was asked for, so that other edits to pyproject.toml install nothing.
+WANTED := { $(BIN)/python -c "import tomllib; print(tomllib.load(open('pyproject.toml', 'rb'))['project'])"; cat constraints.txt; }
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@$(WANTED) | cmp -s - $@ || $(BIN)/python -m pip install --constraint constraints.txt --editable ".[dev]"
+	@$(WANTED) > $@
+
+demo: install
+	$(BIN)/precool demo
+
+test: install
+	$(BIN)/pytest
+
+lint: install types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+
+# The root is the package, so mypy looks at it through a link named precool, whatever the clone is called.
+types: install
+	mkdir -p $(VENV)/types && ln -sfn "$(CURDIR)" $(VENV)/types/precool
+	cd $(VENV)/types && ../bin/mypy --config-file precool/pyproject.toml $(FOLDERS:%=-p precool.%)
+
+constraints: install
+	{ echo "# The versions that the tests ran on. Make anew with: make constraints"; \
+	  $(BIN)/python -m pip freeze --exclude-editable | sed 's/+cpu$$//'; } > constraints.txt

@@ -1,0 +1,25 @@
+"""The `precool` command. Each subcommand is a function in a module of its own."""
+
+from collections.abc import Sequence
+
+import typer
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,  # plain help starts sooner, and leaves the site file's [tables] as they are written
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback()
+def _precool() -> None:
+    """Learn a building from its trend logs, and plan set-points for comfort at the lowest bill.
+
+    Exit codes: 0 done; 1 failed; 2 bad usage, site file or input file; 3 the day got the fallback schedule.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    app(arguments, prog_name="precool")

@@ -1,0 +1,128 @@
+"""What every command shares: one result on standard output, all else on standard error, and the exit codes."""
+
+import json
+import logging
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from datetime import date
+from enum import IntEnum
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..data_contracts.errors import BadInputError, PrecoolError
+
+if TYPE_CHECKING:
+    from rich.console import Console, RenderableType
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the summary.")]
+
+
+class ExitCode(IntEnum):
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    FALLBACK = 3
+
+
+class Output:
+    """A command's result, which is printed when the command ends."""
+
+    def __init__(self) -> None:
+        self.payload: Mapping[str, object] = {}
+        self.summary: tuple[RenderableType, ...] = ()
+        self.code = ExitCode.DONE
+
+    def result(self, payload: Mapping[str, object], *summary: "RenderableType", code: ExitCode = ExitCode.DONE) -> None:
+        """`payload` is for --json, and `summary` for people. Strings are shown as written, never as markup."""
+        self.payload, self.summary, self.code = payload, summary, code
+
+
+@contextmanager
+def command(as_json: bool) -> Iterator[Output]:
+    """Wrap a command's body. A `PrecoolError` becomes one message and an exit code."""
+    output = Output()
+    try:
+        with _stdout_to_stderr(), _log_to_stderr():
+            yield output
+    except PrecoolError as error:
+        print(error, file=sys.stderr)
+        code = ExitCode.BAD_INPUT if isinstance(error, BadInputError) else ExitCode.FAILED
+        output.result({**output.payload, "error": str(error)}, code=code)
+    except OSError as error:
+        print(error, file=sys.stderr)
+        output.result({"error": str(error)}, code=ExitCode.FAILED)
+    if as_json:
+        print(json.dumps(_plain(output.payload), allow_nan=False))
+    else:
+        console = _console(stderr=False)
+        for part in output.summary:
+            console.print(part, soft_wrap=isinstance(part, str))  # a path or a command stays whole, to be copied
+    raise typer.Exit(output.code)
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
+    """A bar on standard error; call what it yields after each of `total` steps."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=_console(stderr=True), refresh_per_second=2) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda: bar.advance(task)
+
+
+def _console(stderr: bool) -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def _plain(value: object) -> object:
+    """As JSON can hold it: dates in ISO form, paths as text, and null for what is not a number."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, date):
+        return value.isoformat()
+    return str(value) if isinstance(value, PurePath) else value
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Solvers, simulators and servers print, some from C or a child process. None of it may reach the JSON."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+class _StderrHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr)  # looked up each time, as a progress bar swaps the stream
+
+
+@contextmanager
+def _log_to_stderr() -> Iterator[None]:
+    logger, handler = logging.getLogger("precool"), _StderrHandler()
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True
