@@ -1,0 +1,35 @@
+"""The set-points that a simulated building ran under before the learner takes over."""
+
+from datetime import date, timedelta
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts.site import Site
+from ..scheduling.rules import USUAL, Setback, dear_edge, from_cheap_edge, occupied_within, rule_setpoints
+
+History: TypeAlias = Literal["varied", "fixed", "setback"]
+
+
+def history_setpoints(
+    kind: History, site: Site, until: date, days: int, seed: int = 0, custom: Setback = USUAL
+) -> "pd.Series[float]":
+    """The set-points of the `days` days that end where `until` starts. A day's draw depends on its date and `seed`."""
+    first = until - timedelta(days)
+    times = site.steps(first, days)
+    if kind == "varied" and days:
+        setpoints = pd.concat([_varied_day(site, first + timedelta(n), seed, custom) for n in range(days)])
+    else:
+        setpoints = rule_setpoints("setback" if kind == "setback" else "fixed", site, times, custom)
+    return pd.Series(np.clip(setpoints.to_numpy(), *site.setpoint_limits(times)), times)
+
+
+def _varied_day(site: Site, day: date, seed: int, custom: Setback) -> "pd.Series[float]":
+    """After the paper's "pre-determined profiles": a start 1 to 3 hours early, a day and a night set-point."""
+    random = np.random.default_rng([seed, day.toordinal()])
+    early_h = int(random.integers(1, 4))
+    held_c = sum(site.comfort.band) / 2 + random.uniform(-0.5, 0.5)
+    other_c = random.uniform(*sorted([dear_edge(site), from_cheap_edge(site, custom.rest_k)]))
+    times = site.steps(day)
+    return pd.Series(np.where(occupied_within(site, times, early_h), held_c, other_c), times)
