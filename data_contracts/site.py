@@ -1,36 +1,78 @@
 """A site, as its file describes it. Temperatures here are °C, whatever unit the file uses."""
 
+import hashlib
 from datetime import date, time, timedelta
-from typing import Literal, NamedTuple
+from difflib import get_close_matches
+from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from slugify import slugify
 
-from . import grid
+from . import grid, week
 from .day import Flags, Floats
 from .section import Section
 
-WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+LONGEST_SLUG = 60
 
 
 class Range(NamedTuple):
     low: float
     high: float
 
+    def __str__(self) -> str:
+        return f"[{self.low:g}, {self.high:g}]"
+
+    def holds(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
+
+def _pair(given: object) -> object:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("Write two numbers, the lowest and the highest, like [22, 24].")
+    return given
+
+
+def _ordered(given: Range) -> Range:
+    if given.low > given.high:
+        raise ValueError(f"The lowest comes first: write {Range(given.high, given.low)}.")
+    return given
+
+
+Bounds: TypeAlias = Annotated[Range, BeforeValidator(_pair), AfterValidator(_ordered)]
+
 
 class Comfort(Section):
-    band: Range
-    hours: str
-    days: str
-    holidays: tuple[date, ...] = ()
+    band: Bounds
+    hours: week.Hours
+    days: week.Days
+    holidays: week.Holidays = ()
 
 
 class Limits(Section):
-    setpoint: Range
-    occupied_setpoint: Range | None = None
-    setpoint_change_per_h: float | None = None
-    power_kw: Range | None = None
-    ramp_kw_per_h: Range | None = None
+    setpoint: Bounds
+    occupied_setpoint: Bounds | None = None
+    setpoint_change_per_h: Annotated[float, Field(gt=0)] | None = None
+    power_kw: Bounds | None = None
+    ramp_kw_per_h: Bounds | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.occupied_setpoint and not all(map(self.setpoint.holds, self.occupied_setpoint)):
+            raise ValueError(
+                f"occupied_setpoint = {self.occupied_setpoint} reaches outside setpoint = {self.setpoint}. "
+                "Narrow the first or widen the second."
+            )
+        if self.power_kw and (self.power_kw.low < 0 or self.power_kw.high <= 0):
+            raise ValueError(f"power_kw = {self.power_kw} must be from 0 or more to the plant's most, like [0, 50].")
+        if self.ramp_kw_per_h and not self.ramp_kw_per_h.low < 0 < self.ramp_kw_per_h.high:
+            raise ValueError(
+                f"ramp_kw_per_h = {self.ramp_kw_per_h} must let power both fall and rise. "
+                "Write the fastest fall as a negative number, like [-40, 30]."
+            )
+        return self
 
 
 class Baseline(Section):
@@ -41,23 +83,79 @@ class Baseline(Section):
 class Method(Section):
     """How to learn and plan. The defaults suit every building; the rest is there to compare with the paper."""
 
-    seed: int = 0
+    seed: Annotated[int, Field(ge=0)] = 0
     recipe: Literal["precool", "paper"] = "precool"
     networks: Literal[1, 2, 3] = 3
     online: bool = True
     solver: Literal["slp", "descent"] = "slp"
 
 
+def check_timezone(name: str) -> str:
+    """`name`, if it is an IANA time zone; else a `ValueError` with the nearest one."""
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        zones = sorted(available_timezones())
+        city = [zone for zone in zones if zone.lower().endswith("/" + name.lower().replace(" ", "_"))]
+        near = city or get_close_matches(name, zones, n=1, cutoff=0.75)
+        fix = f'Did you mean "{near[0]}"?' if near else 'Write an IANA name like "America/New_York".'
+        raise ValueError(f'"{name}" is not a time zone. {fix}') from None
+    return name
+
+
 class Site(Section):
     name: str
-    timezone: str
+    timezone: Annotated[str, AfterValidator(check_timezone)]
     step: Literal["1h", "30min", "15min"] = "1h"
     mode: Literal["cooling", "heating"] = "cooling"
     plan_at: time = time(23)
+    temperature_unit: Literal["C", "F"] = "C"
+    """What the site's people use: in its file, in trend columns that name no unit, and in what they are shown."""
     comfort: Comfort
     limits: Limits
     baseline: Baseline
     method: Method = Method()
+
+    @field_validator("name")
+    @classmethod
+    def _named(cls, name: str) -> str:
+        if not name.strip():
+            raise ValueError('Give the site a name, like "main-street".')
+        return name
+
+    @field_validator("plan_at", mode="before")
+    @classmethod
+    def _clock(cls, given: object) -> time:
+        try:
+            clock = given if isinstance(given, time) else time.fromisoformat(given.zfill(5))  # type: ignore[attr-defined]
+        except (ValueError, AttributeError):
+            clock = None
+        if clock is None or clock.tzinfo:
+            raise ValueError('Write a local time on the day before, like "23:00".')
+        return clock
+
+    @model_validator(mode="after")
+    def _baseline_is_allowed(self) -> Self:
+        limits = self.limits
+        for key, setpoint, limit, allowed in (
+            ("occupied", self.baseline.occupied, "setpoint", limits.setpoint),
+            ("occupied", self.baseline.occupied, "occupied_setpoint", limits.occupied_setpoint),
+            ("unoccupied", self.baseline.unoccupied, "setpoint", limits.setpoint),
+        ):
+            if allowed and not allowed.holds(setpoint):
+                raise ValueError(
+                    f"baseline.{key} = {setpoint:g} is outside limits.{limit} = {allowed}. "
+                    "The baseline is the fallback, so change it or widen the limits."
+                )
+        return self
+
+    @property
+    def slug(self) -> str:
+        """The name as folders and models use it. One with too little or too much to spell ends in a digest of it."""
+        words = slugify(self.name)
+        if 0 < len(words) <= LONGEST_SLUG:
+            return words
+        return f"{words[:LONGEST_SLUG].rstrip('-') or 'site'}-{hashlib.sha256(self.name.encode()).hexdigest()[:8]}"
 
     @property
     def step_length(self) -> pd.Timedelta:
@@ -74,25 +172,25 @@ class Site(Section):
         """When `day` is planned. A step that isn't over by then is not known to its plan."""
         return grid.instant(day - timedelta(1), self.plan_at, self.timezone)
 
+    def day_after(self, moment: pd.Timestamp) -> date:
+        return grid.local_day(moment, self.timezone) + timedelta(1)
+
     def workday(self, times: pd.DatetimeIndex) -> Flags:
-        local = times.tz_convert(self.timezone).tz_localize(None)
-        first, _, last = self.comfort.days.partition("-")
-        days = range(WEEKDAYS.index(first), WEEKDAYS.index(last or first) + 1)
-        return np.asarray(
-            local.weekday.isin(days) & ~local.normalize().isin(pd.to_datetime(list(self.comfort.holidays)))
-        )
+        return week.on_days(self._clock_times(times), self.comfort.days, self.comfort.holidays)
 
     def occupied(self, times: pd.DatetimeIndex) -> Flags:
-        start, end = (int(clock[:2]) + int(clock[3:]) / 60 for clock in self.comfort.hours.split("-"))
-        hours = grid.clock_hours(times, self.timezone).to_numpy()
-        return np.asarray(self.workday(times) & (hours + self.step_h > start) & (hours < end))
+        comfort = self.comfort
+        return week.in_hours(self._clock_times(times), self.step_length, comfort.hours, comfort.days, comfort.holidays)
 
     def baseline_setpoints(self, times: pd.DatetimeIndex) -> "pd.Series[float]":
         return pd.Series(np.where(self.occupied(times), self.baseline.occupied, self.baseline.unoccupied), times)
 
     def setpoint_limits(self, times: pd.DatetimeIndex) -> tuple[Floats, Floats]:
-        """The lowest and the highest set-point allowed at each step."""
+        """The lowest and the highest set-point allowed at each step. A band beyond the limits gets the nearest one."""
         low, high = self.limits.setpoint
-        inner = self.limits.occupied_setpoint or self.comfort.band
+        inner_low, inner_high = np.clip(self.limits.occupied_setpoint or self.comfort.band, low, high)
         occupied = self.occupied(times)
-        return np.where(occupied, max(low, inner.low), low), np.where(occupied, min(high, inner.high), high)
+        return np.where(occupied, inner_low, float(low)), np.where(occupied, inner_high, float(high))
+
+    def _clock_times(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        return times.tz_convert(self.timezone).tz_localize(None)

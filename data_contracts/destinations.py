@@ -1,0 +1,32 @@
+"""The site file's [dispatch] table, with one class for each value of `to`, and its [simulator] table."""
+
+from datetime import date
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field
+
+from .section import Section
+
+
+class ToFile(Section):
+    to: Literal["file"] = "file"
+    folder: str = "schedules"
+    """Relative to the site file."""
+
+
+class ToSimulator(Section):
+    to: Literal["simulator"] = "simulator"
+
+
+Dispatch: TypeAlias = Annotated[ToFile | ToSimulator, Field(discriminator="to")]
+
+
+class Simulator(Section):
+    """A simulated building, in place of [trends]."""
+
+    building: Literal["reference"]
+    start: date
+    """The first day under Precool. The history ends where it starts."""
+    history: Literal["varied", "fixed", "setback"] = "varied"
+    history_days: Annotated[int, Field(ge=0, le=3660)] = 50
+    seed: Annotated[int, Field(ge=0)] = 0
