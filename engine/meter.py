@@ -1,0 +1,52 @@
+"""The savings meter of a real site: what a finished day would have cost under the baseline. It is an estimate."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts.glossary import POWER, SETPOINT
+from ..data_contracts.site import Site
+from ..models.days import LEAST_SHARE, steps_a_day
+from ..models.threads import one_thread
+from ..models.version import Version
+
+WARM_UP_DAYS = 3
+"""The baseline building starts this long before the day, so that it has lost what the plans stored or spent."""
+NORMAL_90 = 1.645
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """With a 90 % interval."""
+
+    cost: float
+    low: float
+    high: float
+
+
+@one_thread()
+def estimate_baseline(
+    site: Site, version: Version, history: pd.DataFrame, prices: "pd.Series[float]", day: date
+) -> Estimate | None:
+    """The measured cost, plus the difference that the chain sees between the baseline and the set-points that ran.
+
+    What the chain gets wrong about the day's load, it gets wrong in both, so that cancels. None if too much of the
+    day is missing.
+    """
+    steps = site.steps(day)
+    price, power = prices.reindex(steps).to_numpy(float), history[POWER].reindex(steps)
+    if steps[0] <= history.index[0] or power.count() < LEAST_SHARE * len(steps) or np.isnan(price).any():
+        return None
+    frame = history.reindex(history.index[history.index < steps[0]].append(steps))
+    start = max(1, len(frame) - len(steps) - WARM_UP_DAYS * steps_a_day(site))
+    times = pd.DatetimeIndex(frame.index[start:])
+    ran = frame[SETPOINT].ffill().bfill().to_numpy(float)[start:]
+    respond = version.chain.respond(site, frame, np.array([start]), len(times))
+    as_run, as_baseline = respond(np.array([ran, site.baseline_setpoints(times)])).power_kw[:, -len(steps) :]
+    measured = power.fillna(pd.Series(as_run, steps)).to_numpy(float)
+    cost = float((measured + as_baseline - as_run) @ price * site.step_h)
+    bias_kw = np.sqrt(np.mean([errors.power_bias_kw**2 for errors in version.record] or [0]))
+    spread = NORMAL_90 * float(bias_kw * np.abs(price).sum() * site.step_h)
+    return Estimate(cost, cost - spread, cost + spread)

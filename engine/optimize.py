@@ -1,0 +1,65 @@
+"""Plan a day through the version in force."""
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts import grid
+from ..data_contracts.day import Floats, Inputs, Schedule
+from ..data_contracts.errors import PrecoolError
+from ..data_contracts.site import Site
+from ..models.threads import one_thread
+from ..models.version import Version
+from ..scheduling import search
+from ..scheduling.explain import explain
+from ..scheduling.horizon import Horizon
+from ..scheduling.pose import pose, stubborn_zones
+from ..scheduling.probes import probe_setpoints
+
+CAUTIOUS_FOR = 7 * grid.DAY
+"""From the start of a change in the building."""
+
+
+@one_thread()
+def optimize(site: Site, inputs: Inputs, version: Version) -> Schedule:
+    """The day's schedule, before the guard."""
+    horizon = Horizon.of(site, inputs, version.chain)
+    drift = version.drift if version.drift and horizon.times[0] < version.drift.since + CAUTIOUS_FOR else None
+    stubborn = stubborn_zones(site, inputs.history, version.chain.scale.zones)
+    problem = pose(site, inputs, horizon, version.record, stubborn, cautious=drift is not None)
+    alerts = [zone.finding for zone in stubborn]
+    if drift:
+        alerts.append(
+            f"The building has drifted from its model since {drift.since.tz_convert(site.timezone):%Y-%m-%d %H:%M}: "
+            f"{drift.finding}. Precool is relearning it, and keeps occupied set-points in band meanwhile."
+        )
+    steps, baseline = site.steps(inputs.day), site.baseline_setpoints(horizon.times).to_numpy(float)
+    today = slice(len(steps))
+    if version.evidence.enough:
+        plan = search.solve(problem, site.comfort.band, [baseline, *_like_yesterday(inputs, horizon)])
+    else:
+        plan = baseline.copy()
+        plan[today] = probe_setpoints(site, inputs.day, version.evidence.days)
+        plan = problem.allowed(plan[None])[0]
+    predicted = horizon.response(np.array([plan, baseline]))
+    if not (np.isfinite(predicted.power_kw).all() and np.isfinite(predicted.indoor_temp_c).all()):
+        raise PrecoolError(f"The model made for {version.day} gives predictions that are not numbers.")
+    setpoint_c = pd.Series(plan[today], steps)
+    power_kw, baseline_kw = (pd.Series(power[today], steps) for power in predicted.power_kw)
+    indoor_temp_c = pd.DataFrame(predicted.indoor_temp_c[0, today], steps, list(version.chain.scale.zones))
+    if version.evidence.enough:
+        reason = explain(site, setpoint_c, power_kw, baseline_kw, indoor_temp_c, inputs.prices.loc[steps])
+    else:
+        reason = f"{version.evidence.finding} Today's small changes, in band while people are in, are there to show it."
+    return Schedule(
+        inputs.day,
+        "optimized" if version.evidence.enough else "learning",
+        f"{reason} The plan is cautious, because of drift." if drift else reason,
+        setpoint_c,
+        power_kw,
+        indoor_temp_c,
+        tuple(alerts),
+    )
+
+
+def _like_yesterday(inputs: Inputs, horizon: Horizon) -> list[Floats]:
+    return [np.resize(inputs.in_force.to_numpy(float), len(horizon.times))] if len(inputs.in_force) else []

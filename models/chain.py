@@ -1,0 +1,72 @@
+"""What the rest of Precool asks of a chain of networks, whichever recipe made it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ..data_contracts.day import Flags, Floats
+from ..data_contracts.site import Site
+from .scale import Scale
+
+Positions: TypeAlias = NDArray[np.int64]
+
+NETWORKS = ("L1", "L2", "L3")
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Arrays of (run, step), with zones as a third axis of the temperature."""
+
+    power_kw: Floats
+    demand_kw: Floats
+    """The power that the thermostat asks for, before the unit's floor, ceiling and ramps."""
+    cooling_kw: Floats | None
+    indoor_temp_c: Floats
+
+
+class Response(Protocol):
+    def __call__(self, setpoints_c: Floats, *, saturate: bool = True) -> Prediction:
+        """Close all the loops over set-points of shape (run, step).
+
+        There is one run for each start, or any number of runs from a single start. Without `saturate`, the unit
+        delivers whatever is demanded, so that a planner sees a slope where the unit would be off or flat out.
+        """
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What to train on."""
+
+    history: pd.DataFrame
+    held_out: Flags | None = None
+    """Steps that may serve as inputs, but not as targets."""
+    changed_at: pd.Timestamp | None = None
+    """When the building last changed. What came before counts for little."""
+
+
+class Chain(Protocol):
+    scale: Scale
+
+    @classmethod
+    def fit(cls, site: Site, lesson: Lesson, scale: Scale) -> Self:
+        """Train from nothing."""
+
+    def updated(self, site: Site, lesson: Lesson) -> Self:
+        """A copy that has trained on, from these weights."""
+
+    def respond(self, site: Site, frame: pd.DataFrame, starts: Positions, steps: int) -> Response:
+        """The response over `steps` rows from each start. From the start on, only the environment is read."""
+
+    def step_ahead(self, site: Site, history: pd.DataFrame, rows: Positions) -> Prediction:
+        """Each network's output at these rows with the loops open: all its inputs are measured."""
+
+    def weights(self) -> dict[str, dict[str, Tensor]]:
+        """The tensors of each of `NETWORKS`; none for a network that this wiring merges into another."""
+
+    @classmethod
+    def restore(cls, scale: Scale, weights: Mapping[str, Mapping[str, Tensor]]) -> Self: ...

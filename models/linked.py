@@ -1,0 +1,132 @@
+"""The three networks linked as in the paper's Fig. 2, with the loops of P, of T_i, and from T_i back to L1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from .networks import MASSES, STORES, Envelope, Network, Thermostat, Unit
+from .windows import State, Windows
+
+UNBOUNDED = 1e6
+
+
+@dataclass(frozen=True)
+class Form:
+    """The sizes and choices that weights only make sense with."""
+
+    zones: int
+    loads: int
+    efficiency: int
+    inputs: int
+    networks: int
+    fast: bool
+    """Whether the thermostat settles within a step."""
+
+
+class Linked(nn.Module):
+    saturation: Tensor
+    """The unit's top power and its steepest rise and fall in a step, where the history shows them."""
+
+    def __init__(self, form: Form) -> None:
+        super().__init__()
+        self.form = form
+        self.thermostat = Thermostat(form.fast, form.loads, form.inputs, drives=1 + form.fast)
+        self.unit = Unit(form.fast, form.efficiency, form.inputs, drives=1)
+        self.envelope = Envelope(form.fast, form.loads, form.inputs, drives=form.zones, zones=form.zones)
+        self.register_buffer("saturation", torch.full((3,), UNBOUNDED))
+
+    @property
+    def networks(self) -> tuple[Network, Network, Network]:
+        return self.thermostat, self.unit, self.envelope
+
+    def features(self, windows: Windows) -> tuple[Tensor, Tensor, Tensor]:
+        return windows.loads, windows.efficiency, windows.loads
+
+    def recalled(self, sequence: Tensor, lags: Tensor, steps: int) -> list[Tensor]:
+        """The LSTMs' share in each network's drive: (window, step, drive).
+
+        With two networks L3's LSTM serves L2 as well, and with one L1's serves all.
+        """
+        owners = {3: (0, 1, 2), 2: (0, 2, 2), 1: (0, 0, 0)}[self.form.networks]
+        hidden = {owner: self.networks[owner].recall(sequence, lags)[:, -steps:] for owner in set(owners)}
+        return [net.SPREAD * net.head(hidden[owner]) for net, owner in zip(self.networks, owners, strict=True)]
+
+    def drives(self, windows: Windows, recalled: Sequence[Tensor]) -> list[Tensor]:
+        """Each network's drive: (step, drive, window, 1)."""
+        return [
+            (features @ net.linear + share).permute(1, 2, 0).contiguous()[..., None]
+            for net, features, share in zip(self.networks, self.features(windows), recalled, strict=True)
+        ]
+
+    def roll(
+        self,
+        windows: Windows,
+        drives: Sequence[Tensor],
+        setpoints: Tensor,
+        gains: Sequence[Tensor] | None = None,
+        *,
+        saturate: bool = True,
+        loops_open: bool = False,
+    ) -> tuple[Tensor, Tensor]:
+        """Power, cooling and each zone as (step, output, window, run), and the demand as (step, window, run).
+
+        Runs may differ in their drives, their set-points, and their `gains` (gain, zone, run). With `loops_open`,
+        L2 and L3 get the measured power and cooling where there is a reading.
+        """
+        named = self._named(gains or [net.gains[..., None] for net in self.networks])
+        l1, l2, l3 = named
+        top, rise, fall = self.saturation.tolist()
+        fast, state = self.form.fast, windows.state
+        runs = max(setpoints.shape[-1], drives[0].shape[-1], l1["carry"].shape[-1])
+        outputs = torch.empty(len(setpoints), 2 + self.form.zones, setpoints.shape[1], runs)
+        demands = []
+        for step, (setpoint, outdoor, occupied, base, efficiency, load) in enumerate(
+            zip(setpoints, windows.outdoor, windows.occupied, *drives, strict=True)
+        ):
+            mean = state.indoor.mean(0)
+            error = mean - setpoint
+            free = Envelope.floating(l3, state, mean, outdoor, load)
+            demand = Thermostat.feedback(l1, state, error, base[0])
+            if fast:
+                target = setpoint + torch.lerp(l3["offset_empty"], l3["offset"], occupied)
+                grip = torch.lerp(l3["grip_empty"], l3["grip"], occupied)
+                excess = free - target
+                pull = Envelope.pull(l3, excess, grip)
+                demand = demand + Thermostat.holding(l1, state, excess, pull, free - pull, outdoor, base[1])
+            power = demand
+            if saturate:
+                if min(rise, fall) < UNBOUNDED:
+                    power = power.clamp(state.power - fall, state.power + rise)
+                power = power.clamp(0, top)
+            outputs[step, 0] = power
+            if loops_open:
+                power = _measured(windows.measured[step, 0], power)
+            outputs[step, 1] = cooling = Unit.cooling(l2, power, efficiency[0])
+            if loops_open:
+                cooling = _measured(windows.measured[step, 1], cooling)
+            indoor = torch.addcmul(free, l3["cooling"], cooling, value=-1)
+            if fast:
+                indoor = indoor - Envelope.pull(l3, indoor - target, grip)
+            else:
+                indoor = torch.addcmul(indoor, l3["cooling_before"], state.cooling, value=-1)
+            outputs[step, 2:] = indoor
+            demands.append(demand.expand(-1, runs))
+            state = State(setpoint, power, cooling, indoor, error, torch.lerp(state.mass, indoor, windows.rates))
+        return outputs, torch.stack(demands)
+
+    def _named(self, gains: Sequence[Tensor]) -> list[dict[str, Tensor]]:
+        l1, l2, l3 = (
+            {gain.name: values for gain, values in zip(net.used, stack, strict=True)}
+            for net, stack in zip(self.networks, (gains[0], gains[1], gains[2][:, :, None]), strict=True)
+        )
+        l3["masses"] = torch.stack([l3[name] for name in MASSES])
+        Envelope.mix(l3)
+        if self.form.fast:
+            l1["stores"] = torch.stack([l1[name] for name in STORES])
+        return [l1, l2, l3]
+
+
+def _measured(reading: Tensor, predicted: Tensor) -> Tensor:
+    return torch.where(reading.isnan()[:, None], predicted, reading[:, None])

@@ -1,0 +1,148 @@
+"""L1, L2 and L3 (eq. 6–8). Each is an LSTM beside a path of physical form.
+
+The LSTM reads the measured lags of the network's inputs and the coming environment. With a linear term in the
+same features it gives the network's *drive*: the load or efficiency at each step. What a plan changes (set-point,
+power, cooling, temperature) goes through the path, whose few *gains* are bounded to the signs of the physics. So
+no plan can find a gradient that points the wrong way, however the LSTM was trained.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, TypeAlias
+
+import torch
+from torch import Tensor, nn
+
+from .features import MEMORIES_H
+from .windows import State
+
+Gains: TypeAlias = Mapping[str, Tensor]
+
+HIDDEN = 8
+MASSES = tuple(f"mass_{index}" for index in range(len(MEMORIES_H)))
+STORES = tuple(f"store_{index}" for index in range(len(MEMORIES_H)))
+FULL_CALL_K = 0.6
+"""A zone that would end the step this far above its set-point keeps its fan running all through it."""
+
+
+@dataclass(frozen=True)
+class Gain:
+    name: str
+    low: float
+    high: float
+    spread: float
+    """How far from its start the prior expects it."""
+    slow: float | None
+    """Its start for a thermostat that takes several steps to settle; None where that form has no use for it."""
+    fast: float | None
+    """The same for a thermostat that settles within the step."""
+
+
+class Network(nn.Module):
+    GAINS: ClassVar[tuple[Gain, ...]]
+    LAGS: ClassVar[list[int]]
+    """Which of the measured lags the LSTM reads: 0 set-point, 1 power, 2 cooling, 3 indoor temperature, 4 the flag."""
+    SPREAD: ClassVar[float]
+    """The prior size of a feature's share in the drive."""
+
+    gains: Tensor
+    linear: Tensor
+
+    def __init__(self, fast: bool, features: int, inputs: int, drives: int, zones: int = 1) -> None:
+        super().__init__()
+        self.used = [gain for gain in self.GAINS if (gain.fast if fast else gain.slow) is not None]
+        self.start = torch.tensor([[gain.fast if fast else gain.slow] for gain in self.used])
+        self.register_buffer("gains", self.start.repeat(1, zones))
+        self.register_buffer("linear", torch.zeros(features, drives))
+        self.lstm = nn.LSTM(inputs + len(self.LAGS), HIDDEN, batch_first=True)
+        self.head = nn.Linear(HIDDEN, drives, bias=False)
+        nn.init.zeros_(self.head.weight)
+
+    def recall(self, sequence: Tensor, lags: Tensor) -> Tensor:
+        """The LSTM's output over the lags and the window: (window, step, hidden)."""
+        hidden: Tensor = self.lstm(torch.cat([sequence, lags[..., self.LAGS]], dim=-1))[0]
+        return hidden
+
+
+class Thermostat(Network):
+    """L1: the power asked for, which never falls when the set-point does."""
+
+    GAINS = (
+        Gain("proportional", 0, 2, 0.1, 0.03, 0.0),
+        Gain("integral", 0, 2, 0.1, 0.03, 0.0),
+        Gain("carry", 0, 1, 0.5, 0.6, 0.0),
+        Gain("pull", 0, 3, 0.3, None, 0.15),
+        Gain("pull_when_hot", 0, 0.08, 0.02, None, 0.02),
+        Gain("air", 0, 2, 0.1, None, 0.02),
+        *(Gain(name, 0, 2, 0.05, None, 0.01) for name in STORES),
+    )
+    LAGS: ClassVar = [0, 1, 3, 4]
+    SPREAD = 0.06
+
+    @staticmethod
+    def feedback(gains: Gains, state: State, error: Tensor, base: Tensor) -> Tensor:
+        """A PI law in velocity form (A1, A2), on top of a base load."""
+        change = gains["proportional"] * (error - state.error) + gains["integral"] * error
+        return base + gains["carry"] * state.power + change
+
+    @staticmethod
+    def holding(
+        gains: Gains, state: State, excess: Tensor, pull: Tensor, held: Tensor, outdoor: Tensor, running: Tensor
+    ) -> Tensor:
+        """The power it takes to hold the zones: `pull` kelvin off each, and the heat that air and mass give up."""
+        calling = (excess / FULL_CALL_K).clamp(0, 1).mean(0)
+        mean = held.mean(0)
+        stored = (gains["stores"] * (state.mass.mean(1) - mean)).sum(0) + gains["air"] * (state.indoor.mean(0) - mean)
+        effort = gains["pull"] * (1 + gains["pull_when_hot"] * outdoor).clamp(min=0.1)
+        return effort * pull.mean(0) + calling * (running + stored).clamp(min=0)
+
+
+class Unit(Network):
+    """L2: the cooling delivered, which never falls when the power rises."""
+
+    GAINS = (Gain("part_load", -0.4, 0.4, 0.1, 0.0, 0.0),)
+    LAGS: ClassVar = [1, 4]
+    SPREAD = 0.15
+
+    @staticmethod
+    def cooling(gains: Gains, power: Tensor, efficiency: Tensor) -> Tensor:
+        return power * (1 - gains["part_load"] * power.clamp(0, 1.25)) * efficiency.exp()
+
+
+class Envelope(Network):
+    """L3: each zone's temperature, which cooling never raises, now or later."""
+
+    GAINS = (
+        *(Gain(name, 0, 1, 0.2, 0.05, 0.12) for name in MASSES),
+        Gain("outdoor", 0, 1, 0.05, 0.02, 0.03),
+        Gain("neighbours", 0, 1, 0.1, 0.0, 0.0),
+        Gain("cooling", 0, 30, 3.0, 1.5, 0.0),
+        Gain("cooling_before", 0, 30, 0.5, 0.0, None),
+        Gain("grip", 0, 1, 0.3, None, 1.0),
+        Gain("grip_empty", 0, 1, 0.3, None, 1.0),
+        Gain("offset", -4, 4, 0.5, None, 0.0),
+        Gain("offset_empty", -4, 4, 0.5, None, 0.0),
+        Gain("capacity", 0.1, 20, 5.0, None, 4.0),
+    )
+    LAGS: ClassVar = [2, 3, 4]
+    SPREAD = 0.3
+
+    @staticmethod
+    def mix(gains: dict[str, Tensor]) -> None:
+        """Turn the gains into shares of a weighted mean, so that the envelope is stable whatever they are."""
+        total = gains["masses"].sum(0) + gains["outdoor"] + gains["neighbours"]
+        for name in ("masses", "outdoor", "neighbours"):
+            gains[name] = gains[name] / total.clamp(min=1)
+        gains["own"] = (1 - total).clamp(min=0)
+
+    @staticmethod
+    def floating(gains: Gains, state: State, mean: Tensor, outdoor: Tensor, load: Tensor) -> Tensor:
+        """Where the zones would end the step without cooling."""
+        free = load + (gains["masses"] * state.mass).sum(0)
+        free = torch.addcmul(torch.addcmul(free, gains["own"], state.indoor), gains["outdoor"], outdoor)
+        return torch.addcmul(free, gains["neighbours"], mean)
+
+    @staticmethod
+    def pull(gains: Gains, excess: Tensor, grip: Tensor) -> Tensor:
+        """How much of a zone's excess over its set-point a fast thermostat takes off within the step."""
+        return grip * torch.minimum(excess.clamp(min=0), gains["capacity"])

@@ -1,0 +1,228 @@
+"""Fit the gains and linear terms by damped Gauss-Newton steps on the error of whole windows.
+
+One batched rollout nudges every gain, and every drive at every hour. The response to a drive, times the features,
+is the response to the linear terms. A few such steps do what thousands of epochs of gradient descent would.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from scipy.optimize import lsq_linear
+from torch import Tensor
+
+from .linked import Linked
+from .networks import Network
+from .windows import Windows
+
+NUDGE = 0.02
+"""As a share of a parameter's prior spread."""
+NOISE_FLOORS = (3e-4, 3e-4, 1e-3)
+"""Of power, cooling and temperature: no fit is credited with being closer than this."""
+OUTLIER = 2.5
+"""Errors beyond this many typical ones count in proportion, not squared."""
+ALIKE_H = 4.0
+"""Errors within about this time of each other are one piece of evidence, not several."""
+PINNED = 1e12
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """How each weighted error responds to the drives and gains."""
+
+    errors: Tensor
+    """(window, output, step)"""
+    drives: list[Tensor]
+    """For each network, (window, output, step, drive, hour). The envelope's drives move as one."""
+    gains: list[Tensor]
+    """For each network, (window, output, step, gain)."""
+
+
+class Newton:
+    """Improves a chain in place, on windows whose errors count by `trust` (step, output, window)."""
+
+    def __init__(self, linked: Linked, windows: Windows, trust: Tensor, *, loops_open: bool = False) -> None:
+        self.linked, self.windows, self.loops_open = linked, windows, loops_open
+        self.steps = len(windows.setpoint)
+        self.hours = max(1, round(self.steps * windows.step_h))
+        self.trust = trust * windows.measured.isfinite()
+        if linked.form.networks < 3:
+            self.trust[:, 1] = 0
+        self.damping = 1e-3
+        self.recall()
+
+    def recall(self) -> None:
+        self.recalled = self.linked.recalled(self.windows.sequence, self.windows.lags, self.steps)
+
+    def errors(self) -> Tensor:
+        drives = self.linked.drives(self.windows, self.recalled)
+        outputs, _ = self.linked.roll(self.windows, drives, self.windows.setpoint, loops_open=self.loops_open)
+        return (self.windows.measured.nan_to_num() - outputs[..., 0]) * (self.trust > 0)
+
+    def noise(self, errors: Tensor) -> Tensor:
+        """The typical error of each output, the zones sharing one: (1, output, 1)."""
+        squares, counts = (self.trust * errors**2).sum((0, 2)), self.trust.sum((0, 2))
+        squares[2:], counts[2:] = squares[2:].sum(), counts[2:].sum()
+        floors = torch.tensor([*NOISE_FLOORS[:2], *[NOISE_FLOORS[2]] * self.linked.form.zones])
+        return (squares / counts.clamp(min=1e-9) + floors**2).sqrt()[None, :, None]
+
+    def evidence(self) -> Tensor:
+        """How much each error counts, before its size is known."""
+        shares = torch.tensor([1, 1, *[1 / self.linked.form.zones] * self.linked.form.zones])
+        return self.trust * shares[None, :, None] * self.windows.step_h / ALIKE_H
+
+    def loss(self, errors: Tensor, noise: Tensor) -> float:
+        size = (errors / noise).abs().double()
+        misfit = torch.where(size < OUTLIER, size**2, OUTLIER * (2 * size - OUTLIER))
+        prior = 0.0
+        for net in self.linked.networks:
+            values, means, spreads, _, _ = _parameters(net, by_zone=net is self.linked.envelope)
+            prior += float((((values - means) / spreads) ** 2).sum(0).mean())
+        return float((self.evidence() * misfit).sum()) + prior
+
+    def misfit(self) -> float:
+        """Comparable between chains on the same windows: lower is likelier."""
+        return float((self.evidence() * self.noise(self.errors()).log()).sum() / self.evidence().sum())
+
+    def improve(self, iterations: int, enough: float = 0.002) -> None:
+        """Take steps until one gains less than the share `enough` of the loss."""
+        for _ in range(iterations):
+            errors = self.errors()
+            noise = self.noise(errors)
+            before = self.loss(errors, noise)
+            system = _System(self, self.slopes(errors, noise))
+            saved = [(net.linear.clone(), net.gains.clone()) for net in self.linked.networks]
+            for _ in range(6):
+                system.step(self.damping)
+                after = self.loss(self.errors(), noise)
+                if after < before:
+                    self.damping = max(self.damping / 10, 1e-8)
+                    break
+                for net, (linear, gains) in zip(self.linked.networks, saved, strict=True):
+                    net.linear, net.gains = linear.clone(), gains.clone()
+                self.damping = max(self.damping * 10, 1e-4)
+            if not after < (1 - enough) * before:
+                self.damping = min(self.damping, 1e-2)
+                return
+
+    def slopes(self, errors: Tensor, noise: Tensor) -> Slopes:
+        networks = self.linked.networks
+        widths = [1 if net is self.linked.envelope else net.linear.shape[1] for net in networks]
+        sizes = [width * self.hours for width in widths] + [len(net.used) for net in networks]
+        spreads = [torch.full((size,), net.SPREAD) for net, size in zip(networks, sizes, strict=False)]
+        spreads += [_gain_nudges(net) for net in networks]
+        nudges = NUDGE * torch.cat(spreads)
+        table = torch.cat([torch.zeros(len(nudges), 1), nudges.diag()], dim=1).split(sizes)
+        drives = [
+            drive + rows.view(width, self.hours, 1, -1).transpose(0, 1).repeat_interleave(self.steps // self.hours, 0)
+            for drive, rows, width in zip(self.linked.drives(self.windows, self.recalled), table, widths, strict=False)
+        ]
+        gains = [net.gains[..., None] + rows[:, None] for net, rows in zip(networks, table[3:], strict=True)]
+        outputs, _ = self.linked.roll(self.windows, drives, self.windows.setpoint, gains, loops_open=self.loops_open)
+        weights = (self.evidence() * (OUTLIER * noise / errors.abs()).clamp(max=1)).sqrt() / noise
+        slopes = (outputs[..., 1:] - outputs[..., :1]).mul_(weights[..., None]).div_(nudges)
+        parts = slopes.permute(2, 1, 0, 3).split(sizes, dim=-1)
+        return Slopes(
+            (errors * weights).permute(2, 1, 0),
+            [part.unflatten(-1, (width, self.hours)) for part, width in zip(parts, widths, strict=False)],
+            list(parts[3:]),
+        )
+
+
+def hourly(values: Tensor, hours: int) -> Tensor:
+    """(window, step, …) as means over each hour."""
+    return values.unflatten(1, (hours, -1)).mean(2)
+
+
+def _gain_nudges(net: Network) -> Tensor:
+    """Upwards, except from a gain's upper bound, past which the path need not make sense."""
+    spreads, highs = torch.tensor([(gain.spread, gain.high) for gain in net.used]).T
+    return torch.where(net.gains.mean(1) + NUDGE * spreads > highs, -spreads, spreads) / 4
+
+
+def _parameters(net: Network, *, by_zone: bool) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
+    """Values, prior means, prior spreads, and bounds, as (parameter, zone): the linear terms, then the gains."""
+    linear = net.linear if by_zone else net.linear.T.reshape(-1, 1)
+    free = torch.tensor([[0, net.SPREAD, -torch.inf, torch.inf]]).expand(len(linear), 4)
+    bound = torch.cat([net.start, torch.tensor([(gain.spread, gain.low, gain.high) for gain in net.used])], dim=1)
+    means, spreads, lows, highs = torch.cat([free, bound]).double().T[..., None]
+    return torch.cat([linear, net.gains]).double(), means, spreads, lows, highs
+
+
+class _System:
+    """The normal equations: of all parameters with the zones moving together, and of each zone on its own."""
+
+    def __init__(self, newton: Newton, slopes: Slopes) -> None:
+        self.linked = linked = newton.linked
+        self.parameters = [_parameters(net, by_zone=net is linked.envelope) for net in linked.networks]
+        blocks = []
+        for features, drives, gains in zip(linked.features(newton.windows), slopes.drives, slopes.gains, strict=True):
+            terms = torch.bmm(drives.flatten(1, 3), hourly(features, newton.hours)).view(*drives.shape[:3], -1)
+            blocks.append(torch.cat([terms, gains], dim=-1))
+        self.sizes = [block.shape[-1] for block in blocks]
+        errors, zones = slopes.errors, linked.form.zones
+        if zones > 1:
+            own = blocks[2][:, 2:].transpose(0, 1).flatten(1, 2).double()
+            self.zone_gram = own.mT @ own
+            self.zone_pull = (own.mT @ errors[:, 2:].transpose(0, 1).flatten(1)[..., None].double())[..., 0]
+            # L1 and L2 move all zones much alike, so the zones' mean error tells them what each zone's would.
+            blocks = [_pooled(block, zones) for block in blocks]
+            errors = _pooled(errors, zones)
+        counted = [output for output in range(3) if output != 1 or newton.trust[:, 1].any()]
+        rows = torch.cat(blocks, dim=-1)[:, counted].flatten(0, 2).double()
+        self.gram, self.pull = rows.T @ rows, rows.T @ errors[:, counted].flatten().double()
+        if zones > 1:
+            pooled, own_part = blocks[2][:, 2].flatten(0, 1).double(), slice(-self.sizes[2], None)
+            self.gram[own_part, own_part] += self.zone_gram.sum(0) - pooled.T @ pooled
+            self.pull[own_part] += self.zone_pull.sum(0) - pooled.T @ errors[:, 2].flatten().double()
+
+    def step(self, damping: float) -> None:
+        values, means, spreads, lows, highs = (
+            torch.cat([part.mean(1) for part in parts]) for parts in zip(*self.parameters, strict=True)
+        )
+        curvature = _damped(self.gram, 1 / spreads**2, damping)
+        together = _solve_within(curvature, self.pull - (values - means) / spreads**2, lows - values, highs - values)
+        changes = [change[:, None] for change in together.split(self.sizes)]
+        if self.linked.form.zones > 1:
+            changes[2] = changes[2] + self._apart(changes[2], damping)
+        for net, change, (old, _, _, low, high) in zip(self.linked.networks, changes, self.parameters, strict=True):
+            linear, gains = (old + change).clamp(low, high).float().split([len(old) - len(net.used), len(net.used)])
+            net.linear = (linear if net is self.linked.envelope else linear.view(-1, len(net.linear)).T).contiguous()
+            net.gains = gains.contiguous()
+
+    def _apart(self, together: Tensor, damping: float) -> Tensor:
+        """Each zone's own change. They sum to nothing, so that the power that all zones explain stays as fitted."""
+        values, means, spreads, lows, highs = self.parameters[2]
+        values, precision = values + together, 1 / spreads[:, 0] ** 2 / self.linked.form.zones
+        pull = self.zone_pull - (self.zone_gram @ together)[..., 0] - (values - means).T * precision
+        curvature = _damped(self.zone_gram, precision, damping)
+        pinned = torch.zeros_like(pull, dtype=torch.bool)
+        for _ in range(2):
+            inverse = torch.cholesky_inverse(torch.linalg.cholesky(curvature + (PINNED * pinned).diag_embed()))
+            balance = torch.linalg.solve(inverse.sum(0), (inverse @ pull[..., None]).sum(0))
+            change = (inverse @ (pull[..., None] - balance))[..., 0].T
+            pinned |= (((values <= lows) & (change < 0)) | ((values >= highs) & (change > 0))).T
+        return change
+
+
+def _pooled(values: Tensor, zones: int) -> Tensor:
+    return torch.cat([values[:, :2], values[:, 2:].sum(1, keepdim=True) / zones**0.5], dim=1)
+
+
+def _damped(gram: Tensor, precision: Tensor, damping: float) -> Tensor:
+    return gram + (precision + damping * (gram.diagonal(dim1=-2, dim2=-1) + precision)).diag_embed()
+
+
+def _solve_within(curvature: Tensor, pull: Tensor, lows: Tensor, highs: Tensor) -> Tensor:
+    """Minimize ½ xᵀ curvature x − pullᵀ x inside a box, by eliminating the unbounded unknowns first."""
+    bounded, free = lows.isfinite(), ~lows.isfinite()
+    cross = curvature[free][:, bounded]
+    factor = torch.linalg.cholesky(curvature[free][:, free])
+    solved = torch.cholesky_solve(torch.cat([cross, pull[free, None]], dim=1), factor)
+    reduced = curvature[bounded][:, bounded] - cross.T @ solved[:, :-1]
+    root = torch.linalg.cholesky(reduced)
+    target = torch.linalg.solve_triangular(root, (pull[bounded] - cross.T @ solved[:, -1])[:, None], upper=False)
+    box = (lows[bounded].numpy(), highs[bounded].numpy())
+    inside = torch.from_numpy(lsq_linear(root.T.numpy(), target[:, 0].numpy(), box, method="bvls").x)
+    change = torch.empty_like(pull)
+    change[bounded], change[free] = inside, solved[:, -1] - solved[:, :-1] @ inside
+    return change

@@ -1,0 +1,33 @@
+"""Forecast the inputs that have no forecast (usually T_a, T_e and Q_i) from their own history."""
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts import grid
+from ..data_contracts.glossary import OUTDOOR_TEMP
+from ..data_contracts.site import Site
+
+RECENT = 28 * grid.DAY
+SHRINKAGE = 0.05
+
+
+def complete_forecast(
+    site: Site, history: pd.DataFrame, forecast: pd.DataFrame, names: tuple[str, ...]
+) -> pd.DataFrame:
+    """`forecast` with each of `names`: a missing one is its recent daily pattern, adjusted for outdoor temperature."""
+    completed = forecast.reindex(columns=list(names))
+    for name in (name for name in names if name not in forecast and name in history):
+        known = history[list({name, OUTDOOR_TEMP})].dropna()
+        if known.empty:
+            continue
+        known = known.loc[known.index[-1] - RECENT :]
+        past, mean = _terms(site, known), known[name].mean()
+        weights = np.linalg.solve(past.T @ past + SHRINKAGE * np.eye(past.shape[1]), past.T @ (known[name] - mean))
+        completed[name] = (mean + _terms(site, forecast) @ weights).clip(history[name].min(), history[name].max())
+    return completed
+
+
+def _terms(site: Site, frame: pd.DataFrame) -> np.ndarray:
+    times = pd.DatetimeIndex(frame.index)
+    hours = np.eye(24)[grid.clock_hours(times, site.timezone).to_numpy().astype(int)]
+    return np.column_stack([hours, hours * site.workday(times)[:, None], np.full(len(times), 100), frame[OUTDOOR_TEMP]])

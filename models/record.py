@@ -1,0 +1,106 @@
+"""A chain's recent day-ahead errors, and what follows from them: comfort margins and drift."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts.glossary import POWER
+from ..data_contracts.site import Site
+from .scoring import Replay
+
+KEPT_DAYS = 28
+MARGIN_DAYS = 10
+NEAR_EDGE_K = 0.5
+COVERED = 0.9
+"""The share of hours near an edge of the band whose error the margin covers."""
+NORMAL_QUANTILE = 1.28
+CALM_DAYS = 6
+"""Days of errors that drift is judged against, at the least."""
+DRIFT_DAYS = 2
+"""So many unusual days among the last three are drift."""
+
+
+@dataclass(frozen=True)
+class DayErrors:
+    """Measured less predicted, over a day that the chain had not trained on."""
+
+    start: str
+    power_rmse_kw: float
+    power_bias_kw: float
+    power_kw: float
+    """The day's measured mean."""
+    indoor_rmse_k: float
+    warm_k: list[float]
+    """The error in each occupied hour that was predicted near the top of the band, as forecast, over those zones."""
+    cool_k: list[float]
+    """The same near the bottom, with the sign turned."""
+    sensor_noise_k: float
+    """The part of those that is scatter from one reading to the next."""
+
+    @classmethod
+    def of(cls, site: Site, times: pd.DatetimeIndex, actual: Replay, forecast: Replay, day: int) -> Self:
+        """`actual` was given the weather that came, and `forecast` the weather that was expected."""
+        power = actual.power_kw[day] - actual.predicted.power_kw[day]
+        indoor = actual.indoor_temp_c[day] - actual.predicted.indoor_temp_c[day]
+        expected = forecast.predicted.indoor_temp_c[day]
+        errors = pd.DataFrame(forecast.indoor_temp_c[day] - expected)[site.occupied(times[forecast.rows[day]])]
+        band, inside = site.comfort.band, expected[errors.index]
+        warm = errors.where(inside > band.high - NEAR_EDGE_K).mean(axis="columns").dropna()
+        cool = -errors.where(inside < band.low + NEAR_EDGE_K).mean(axis="columns").dropna()
+        bends = errors.mean(axis="columns").diff().diff().dropna().abs()
+        return cls(
+            start=times[actual.rows[day, 0]].isoformat(),
+            power_rmse_kw=float(np.sqrt(np.nanmean(power**2))),
+            power_bias_kw=float(np.nanmean(power)),
+            power_kw=float(np.nanmean(actual.power_kw[day])),
+            indoor_rmse_k=float(np.sqrt(np.nanmean(indoor**2))),
+            warm_k=warm.round(4).tolist(),
+            cool_k=cool.round(4).tolist(),
+            # White noise of size σ has second differences of median size 1.65 σ.
+            sensor_noise_k=float(bends.median() / 1.65) if len(bends) else 0.0,
+        )
+
+
+def margins_k(record: Sequence[DayErrors]) -> tuple[float, float]:
+    """How far inside the bottom and the top of the band to plan.
+
+    A thermostat that holds its set-point leaves no error but its sensor's, which is taken out: it gets no margin.
+    """
+    days = record[-MARGIN_DAYS:]
+    noise = NORMAL_QUANTILE * float(np.median([day.sensor_noise_k for day in days if day.sensor_noise_k] or [0]))
+    sides = ([error for day in days for error in day.cool_k], [error for day in days for error in day.warm_k])
+    cool, warm = (max(0.0, float(np.quantile(errors, COVERED))) if errors else 0.0 for errors in sides)
+    return max(0.0, cool - noise), max(0.0, warm - noise)
+
+
+@dataclass(frozen=True)
+class Drift:
+    since: pd.Timestamp
+    finding: str
+
+
+def find_drift(record: Sequence[DayErrors], span: dict[str, float], after: pd.Timestamp | None) -> Drift | None:
+    """Drift is two of the last three days with errors far beyond those of the days before, counted from `after`."""
+    days = [day for day in record if after is None or pd.Timestamp(day.start) >= after]
+    calm, recent = days[:-3], days[-3:]
+    if len(calm) < CALM_DAYS:
+        return None
+    usual = np.quantile([(day.power_rmse_kw, abs(day.power_bias_kw), day.indoor_rmse_k) for day in calm], 0.8, axis=0)
+    mean_kw = float(np.mean([day.power_kw for day in calm]))
+    limits = np.maximum(usual * (2.2, 3.0, 2.5), (0.04 * span[POWER], 0.08 * mean_kw, 0.25))
+    odd = [
+        day
+        for day in recent
+        if (np.array([day.power_rmse_kw, abs(day.power_bias_kw), day.indoor_rmse_k]) > limits).any()
+    ]
+    if len(odd) < DRIFT_DAYS:
+        return None
+    last = odd[-1]
+    return Drift(
+        pd.Timestamp(odd[0].start).tz_convert("UTC"),
+        f"power was {last.power_rmse_kw:.1f} kW off its prediction (usually under {usual[0]:.1f}) "
+        f"and temperature {last.indoor_rmse_k:.2f} K (usually under {usual[2]:.2f})",
+    )

@@ -1,0 +1,117 @@
+"""Stretches of a frame as tensors: each one's starting state, inputs and measured outcome.
+
+Temperatures are kelvin from the zones' mean, with the sign turned in heating mode, so that inside the networks the
+unit always "cools". Power and cooling are shares of their range. Axes are (step, zone, window, run), less those that
+a tensor doesn't need.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from ..data_contracts.day import Floats
+from ..data_contracts.glossary import COOLING, INDOOR_TEMP, OUTDOOR_TEMP, POWER, SETPOINT
+from ..data_contracts.site import Site
+from .chain import Positions
+from .features import Features, memories, memory_rates
+from .scale import Scale
+
+LAGS_H = 24
+"""The paper's L_P."""
+
+
+@dataclass(frozen=True)
+class State:
+    """The step before a window, or before the next step of it."""
+
+    setpoint: Tensor
+    power: Tensor
+    cooling: Tensor
+    indoor: Tensor
+    error: Tensor
+    """Indoor temperature less set-point, as the thermostat saw it: the paper's −e."""
+    mass: Tensor
+    """Exponential means of each zone's temperature, on a leading axis."""
+
+
+@dataclass(frozen=True)
+class Windows:
+    step_h: float
+    state: State
+    rates: Tensor
+    setpoint: Tensor
+    outdoor: Tensor
+    occupied: Tensor
+    measured: Tensor
+    """(step, output, window): power, cooling, then each zone. NaN where there is no reading."""
+    loads: Tensor
+    """(window, step, feature), as are the next three."""
+    efficiency: Tensor
+    sequence: Tensor
+    """What the LSTMs read besides `lags`: the environment and calendar of the lags and then of the window."""
+    lags: Tensor
+    """Set-point, power, cooling, indoor temperature and a flag, measured over the lags and zero in the window."""
+
+
+def turn(site: Site) -> float:
+    return 1.0 if site.mode == "cooling" else -1.0
+
+
+def tensor(values: Floats) -> Tensor:
+    return torch.from_numpy(np.ascontiguousarray(values, dtype=np.float32))
+
+
+class Timeline:
+    """A frame in the networks' units, from which windows are cut."""
+
+    def __init__(self, site: Site, scale: Scale, frame: pd.DataFrame) -> None:
+        frame = frame.reindex(columns=sorted({*scale.columns, SETPOINT, COOLING, OUTDOOR_TEMP}))
+        kelvin = turn(site) * (frame[[SETPOINT, OUTDOOR_TEMP, *scale.zones]] - scale.mean[INDOOR_TEMP])
+        flows = frame[[POWER, COOLING]] / [scale.span[POWER], scale.span.get(COOLING, 1.0)]
+        if not scale.meters_cooling:
+            flows[COOLING] = np.nan
+        outputs = pd.concat([flows, kelvin[list(scale.zones)]], axis="columns")
+        self.step_h = site.step_h
+        self.measured = outputs.to_numpy()
+        # Holes take the last reading, never a later one: a window's start must not know its own outcome.
+        held = outputs.ffill()
+        self._zones = held[list(scale.zones)].fillna(0).to_numpy()
+        self._power = held[POWER].fillna(0).to_numpy()
+        self._cooling = held[COOLING].fillna(0).to_numpy() if scale.meters_cooling else self._power
+        self._setpoint = kelvin[SETPOINT].ffill().fillna(0).to_numpy()
+        self._outdoor = kelvin[OUTDOOR_TEMP].interpolate(limit_direction="both").fillna(0).to_numpy()
+        self._occupied = site.occupied(pd.DatetimeIndex(frame.index)).astype(float)
+        self._mass = memories(self._zones, site.step_h)
+        features = Features(site, scale, frame)
+        self._loads, self._efficiency, self._plain = features.loads(), features.efficiency(), features.plain()
+
+    def cut(self, starts: Positions, steps: int) -> Windows:
+        rows = starts[:, None] + np.arange(steps)
+        before = np.maximum(0, starts[:, None] + np.arange(-round(LAGS_H / self.step_h), 0))
+        indoor = self._zones.mean(axis=1)
+        loop = [self._setpoint / 3, 2 * self._power, 2 * self._cooling, indoor / 2, np.ones_like(indoor)]
+        lags = np.stack([signal[before] for signal in loop], axis=-1)
+        last = starts - 1
+        return Windows(
+            self.step_h,
+            State(
+                setpoint=tensor(self._setpoint[last, None]),
+                power=tensor(self._power[last, None]),
+                cooling=tensor(self._cooling[last, None]),
+                indoor=tensor(self._zones[last].T[..., None]),
+                error=tensor((indoor[np.maximum(0, last - 1)] - self._setpoint[last])[:, None]),
+                mass=tensor(self._mass[:, last].transpose(0, 2, 1)[..., None]),
+            ),
+            rates=tensor(memory_rates(self.step_h)[:, None, None, None]),
+            setpoint=tensor(self._setpoint[rows].T[..., None]),
+            outdoor=tensor(self._outdoor[rows].T[..., None]),
+            occupied=tensor(self._occupied[rows].T[..., None]),
+            measured=tensor(self.measured[rows].transpose(1, 2, 0)),
+            loads=tensor(self._loads[rows]),
+            efficiency=tensor(self._efficiency[rows]),
+            sequence=tensor(self._plain[np.hstack([before, rows])]),
+            lags=tensor(np.pad(lags, ((0, 0), (0, steps), (0, 0)))),
+        )

@@ -1,0 +1,64 @@
+"""A sentence or two that tell an operator why the day looks as it does."""
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts.day import Flags
+from ..data_contracts.site import Site
+from .comfort import discomfort_kh
+from .rules import from_cheap_edge
+
+STORING_K = 0.5
+DEARER = 1.15
+NOTABLE_KH = 0.25
+
+
+def explain(
+    site: Site,
+    setpoint_c: "pd.Series[float]",
+    power_kw: "pd.Series[float]",
+    baseline_kw: "pd.Series[float]",
+    indoor_temp_c: pd.DataFrame,
+    prices: "pd.Series[float]",
+) -> str:
+    """Powers and temperatures are the chain's predictions, under the plan and under the baseline."""
+    times = pd.DatetimeIndex(setpoint_c.index)
+    occupied, cooling = site.occupied(times), site.mode == "cooling"
+    depth_k = (from_cheap_edge(site, 0) - setpoint_c.to_numpy()) * (1 if cooling else -1)
+    shift_kw = (power_kw - baseline_kw).to_numpy()
+    stored = _heaviest_run((depth_k >= STORING_K) & (shift_kw > 0), shift_kw)
+    later = np.arange(len(times)) >= (stored.stop if stored else len(times))
+    spared = _heaviest_run(later & (shift_kw < 0), -shift_kw * prices.to_numpy())
+    verb = "Pre-cools" if cooling else "Pre-heats"
+    if stored and prices.iloc[stored].mean() < 0:
+        why = f"{verb} {_span(site, times, stored)}, when the price is negative."
+    elif stored and spared and prices.iloc[spared].mean() > DEARER * prices.iloc[stored].mean():
+        cheap, dear = prices.iloc[stored].mean(), prices.iloc[spared].mean()
+        why = (
+            f"{verb} {_span(site, times, stored)} at {cheap:.3f} a kWh, "
+            f"to draw less {_span(site, times, spared)} at {dear:.3f}."
+        )
+    elif stored and occupied[stored.stop :].any():
+        why = f"{verb} {_span(site, times, stored)}, when it takes less energy or the band needs it later."
+    elif occupied.any():
+        edge = "top" if cooling else "bottom"
+        why = f"Stays near the {edge} of the band while people are in: prices vary too little to pay for storing."
+    else:
+        why = "Nobody is in, so the building rests."
+    if (outside_kh := discomfort_kh(site, indoor_temp_c)) >= NOTABLE_KH:
+        return f"{why} The band can't be held throughout: an estimated {outside_kh:.1f} K·h outside it."
+    cost, baseline = float(power_kw @ prices), float(baseline_kw @ prices)
+    if baseline <= 0:
+        return why
+    way = "less" if cost <= baseline else "more"
+    return f"{why} Estimated to cost {abs(1 - cost / baseline):.0%} {way} than the baseline."
+
+
+def _heaviest_run(chosen: Flags, weights: np.ndarray) -> slice | None:
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    return max((slice(*pair) for pair in edges.tolist()), key=lambda run: weights[run].sum(), default=None)
+
+
+def _span(site: Site, times: pd.DatetimeIndex, run: slice) -> str:
+    local = times[run].tz_convert(site.timezone)
+    return f"from {local[0]:%H:%M} to {local[-1] + site.step_length:%H:%M}"

@@ -1,0 +1,31 @@
+"""How far a plan may go from what the building has been seen to do."""
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts.day import Floats
+from ..data_contracts.glossary import SETPOINT
+from ..data_contracts.site import Site
+
+WIDENING_K = 1.5
+"""A day may go this far past the set-points already tried."""
+TRIED_H = 2
+"""A set-point has been tried once the building has spent this long at it or beyond."""
+
+
+def setpoint_range(
+    site: Site, history: pd.DataFrame, times: pd.DatetimeIndex, *, cautious: bool
+) -> tuple[Floats, Floats]:
+    """The site's limits, narrowed to the tried range and a step more. When cautious, occupied hours stay in band."""
+    limit_low, limit_high = site.setpoint_limits(times)
+    tried = history[SETPOINT].dropna()
+    was_occupied, occupied = site.occupied(pd.DatetimeIndex(tried.index)), site.occupied(times)
+    band = site.comfort.band
+    low, high = np.full(len(times), band.low, dtype=float), np.full(len(times), band.high, dtype=float)
+    for kind in (False,) if cautious else (False, True):
+        values = np.sort(tried.to_numpy()[was_occupied == kind])
+        if len(values):
+            rank = min(round(TRIED_H / site.step_h), len(values)) - 1
+            low[occupied == kind] = min(band.low, values[rank] - WIDENING_K)
+            high[occupied == kind] = max(band.high, values[-1 - rank] + WIDENING_K)
+    return np.clip(low.round(1), limit_low, limit_high), np.clip(high.round(1), limit_low, limit_high)

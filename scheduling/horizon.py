@@ -1,0 +1,77 @@
+"""The steps that a plan covers, and the chain's response over them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts import grid
+from ..data_contracts.day import Floats, Inputs
+from ..data_contracts.glossary import POWER, SETPOINT
+from ..data_contracts.site import Site
+from ..models.chain import Chain, Prediction, Response
+from ..models.outlook import complete_forecast
+
+PAST_MIDNIGHT = 10 * grid.HOUR
+"""Planned and then dropped, so that a day doesn't end by spending the cooling that the next one needs."""
+REMEMBERED = 21 * grid.DAY
+"""The slowest of the chain's memories has faded by then."""
+
+
+@dataclass(frozen=True)
+class Horizon:
+    times: pd.DatetimeIndex
+    zones: tuple[str, ...]
+    prices: Floats
+    """Past midnight, estimated: the median for the time of day over the planned day and the week before."""
+    response: Response
+    last_setpoint_c: float
+    last_power_kw: float
+
+    @classmethod
+    def of(cls, site: Site, inputs: Inputs, chain: Chain) -> Self:
+        """Rolls the chain from the last reading to midnight under the schedule in force, ahead of every plan."""
+        steps, history = site.steps(inputs.day), inputs.history.loc[inputs.history.index[-1] - REMEMBERED :]
+        end = steps[-1] + site.step_length
+        beyond = grid.steps_between(end, end + PAST_MIDNIGHT, site.step_length)
+        forecast = complete_forecast(site, inputs.history, inputs.forecast, chain.scale.environment)
+        tomorrow = forecast.reindex(beyond - grid.DAY, method="nearest").set_axis(beyond)
+        frame = pd.concat([history, forecast, tomorrow])
+        before = pd.DatetimeIndex(forecast.index[: -len(steps)])
+        planned = inputs.in_force.reindex(before) if len(inputs.in_force) else pd.Series(np.nan, before)
+        lead_in = planned.fillna(_unplanned(site, history, before)).to_numpy(float)
+        whole = chain.respond(site, frame, np.array([len(history)]), len(frame) - len(history))
+
+        def rolled(setpoints_c: Floats, saturate: bool) -> Prediction:
+            return whole(np.hstack([np.tile(lead_in, (len(setpoints_c), 1)), setpoints_c]), saturate=saturate)
+
+        def response(setpoints_c: Floats, *, saturate: bool = True) -> Prediction:
+            run, own = rolled(setpoints_c, saturate), np.s_[:, len(before) :]
+            cooling_kw = None if run.cooling_kw is None else run.cooling_kw[own]
+            return Prediction(run.power_kw[own], run.demand_kw[own], cooling_kw, run.indoor_temp_c[own])
+
+        times = steps.append(beyond)
+        lead_in_kw = rolled(site.baseline_setpoints(times).to_numpy(float)[None], True).power_kw[0, : len(before)]
+        return cls(
+            pd.DatetimeIndex(times),
+            chain.scale.zones,
+            np.concatenate([inputs.prices.loc[steps], _usual_prices(site, inputs.prices, beyond)]),
+            response,
+            last_setpoint_c=float([*inputs.history[SETPOINT].dropna().iloc[-1:], *lead_in][-1]),
+            last_power_kw=float([*inputs.history[POWER].dropna().iloc[-1:], *lead_in_kw][-1]),
+        )
+
+
+def _unplanned(site: Site, history: pd.DataFrame, times: pd.DatetimeIndex) -> "pd.Series[float]":
+    """With no plan in force, the set-point stays as last read until people come or go, and is then the baseline."""
+    baseline, read = site.baseline_setpoints(times), history[SETPOINT].dropna()
+    if read.empty:
+        return baseline
+    unchanged = np.cumprod(site.occupied(times) == site.occupied(pd.DatetimeIndex(read.index[-1:]))).astype(bool)
+    return baseline.mask(unchanged, read.iloc[-1])
+
+
+def _usual_prices(site: Site, prices: "pd.Series[float]", times: pd.DatetimeIndex) -> Floats:
+    by_clock = prices.groupby(grid.clock_hours(pd.DatetimeIndex(prices.index), site.timezone).to_numpy()).median()
+    return by_clock.reindex(grid.clock_hours(times, site.timezone), method="nearest").to_numpy(float)

@@ -1,0 +1,118 @@
+"""Pose a day's problem: its limits, its comfort band with margins, and what discomfort and moves are to cost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts import grid
+from ..data_contracts.day import Inputs
+from ..data_contracts.glossary import POWER, SETPOINT, zone_name
+from ..data_contracts.site import Site
+from ..models.record import DayErrors, margins_k
+from .freedom import setpoint_range
+from .horizon import Horizon
+from .problem import Penalties, Problem
+from .rules import from_cheap_edge
+
+# Penalties are shares of what the horizon would cost under the baseline, so they suit any size of building and price.
+DISCOMFORT_PER_KH = 0.5
+OVERLOAD = 3.0
+"""Times the dearest price."""
+MOVE_PER_K = 5e-5
+CHANGE = 3e-4
+DEPARTURE_PER_KH = 3e-5
+
+REST_K = 5.0
+"""How far outside the band an empty building rests, limits allowing."""
+WIDEST_MARGIN = 0.35
+"""As a share of the band, at each edge."""
+STUBBORN_K = 0.3
+STUBBORN_SHARE = 0.6
+STUBBORN_OVER = 14 * grid.DAY
+
+
+@dataclass(frozen=True)
+class StubbornZone:
+    column: str
+    too_warm: bool
+    finding: str
+
+
+def stubborn_zones(site: Site, history: pd.DataFrame, zones: Sequence[str]) -> list[StubbornZone]:
+    """Zones that are mostly out of band although the set-point is in it. If all are, none is singled out."""
+    band, recent = site.comfort.band, history.loc[history.index[-1] - STUBBORN_OVER :]
+    asked = recent[site.occupied(pd.DatetimeIndex(recent.index)) & recent[SETPOINT].between(*band)]
+    indoor = asked.reindex(columns=list(zones))
+    found = []
+    for side, outside in (("warm", indoor - band.high), ("cool", band.low - indoor)):
+        share = (outside > STUBBORN_K).sum() / outside.count().where(outside.count() * site.step_h >= 24)
+        columns = [column for column in zones if share[column] >= STUBBORN_SHARE]
+        found += [
+            StubbornZone(
+                column,
+                side == "warm",
+                f'The plant does not keep zone "{zone_name(column)}" in band: it was too {side} '
+                f"in {share[column]:.0%} of recent occupied hours with the set-point in band. The plan does not "
+                "overdrive the other zones for its sake. Check its sensor, damper and load.",
+            )
+            for column in (columns if len(columns) < len(zones) else [])
+        ]
+    return found
+
+
+def pose(
+    site: Site,
+    inputs: Inputs,
+    horizon: Horizon,
+    record: Sequence[DayErrors],
+    stubborn: Sequence[StubbornZone],
+    *,
+    cautious: bool,
+) -> Problem:
+    times, band, limits = horizon.times, site.comfort.band, site.limits
+    occupied = site.occupied(times)
+    lowest_c, highest_c = setpoint_range(site, inputs.history, times, cautious=cautious)
+    resting_c = np.where(occupied, from_cheap_edge(site, 0), from_cheap_edge(site, REST_K)).clip(lowest_c, highest_c)
+    plain = horizon.response(np.array([site.baseline_setpoints(times), np.full(len(times), from_cheap_edge(site, 0))]))
+
+    cool_k, warm_k = (min(margin, WIDEST_MARGIN * (band.high - band.low)) for margin in margins_k(record))
+    zones = np.ones(len(horizon.zones))
+    coolest_c = np.where(occupied, band.low + cool_k, -np.inf)[:, None] * zones
+    warmest_c = np.where(occupied, band.high - warm_k, np.inf)[:, None] * zones
+    for zone in stubborn:
+        # It is held to what a steady set-point in the band gives it, so the plan makes it little worse either.
+        index = horizon.zones.index(zone.column)
+        steady = plain.indoor_temp_c[:, :, index]
+        if zone.too_warm:
+            warmest_c[:, index] = np.maximum(warmest_c[:, index], steady.max(axis=0) + STUBBORN_K)
+        else:
+            coolest_c[:, index] = np.minimum(coolest_c[:, index], steady.min(axis=0) - STUBBORN_K)
+
+    dearest = float(np.abs(horizon.prices).max()) or 1.0
+    usual_kw = max(float(inputs.history[POWER].mean()), 1e-3)
+    worth = np.maximum(np.abs(horizon.prices), dearest / 1000) * site.step_h
+    bill = float(worth @ np.maximum(plain.power_kw[0], usual_kw / 2))
+    return Problem(
+        response=horizon.response,
+        step_h=site.step_h,
+        prices=horizon.prices,
+        lowest_c=lowest_c,
+        highest_c=highest_c,
+        coolest_c=coolest_c,
+        warmest_c=warmest_c,
+        power_kw=limits.power_kw,
+        ramp_kw_per_h=limits.ramp_kw_per_h,
+        most_change_k=(limits.setpoint_change_per_h or np.inf) * site.step_h,
+        last_setpoint_c=horizon.last_setpoint_c,
+        last_power_kw=horizon.last_power_kw,
+        resting_c=resting_c,
+        penalties=Penalties(
+            discomfort_per_kh=DISCOMFORT_PER_KH * bill,
+            overload_per_kwh=OVERLOAD * dearest,
+            move_per_k=MOVE_PER_K * bill,
+            change=CHANGE * bill,
+            departure_per_kh=DEPARTURE_PER_KH * bill,
+        ),
+    )

@@ -1,0 +1,105 @@
+"""The problem S1 (eq. 1–5) over one horizon, with the chain standing in for eq. 6–8.
+
+Set-point limits are hard. Comfort, power and ramps are priced instead, so that there is always a least bad plan.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data_contracts.day import Floats
+from ..data_contracts.site import Range
+from ..models.chain import Prediction, Response
+
+RESOLUTION_K = 0.05
+"""Set-points are planned to this."""
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """In the prices' currency."""
+
+    discomfort_per_kh: float
+    overload_per_kwh: float
+    """For power or ramps past the site's limits."""
+    move_per_k: float
+    change: float
+    """For each step whose set-point differs from the one before. Not linear, so left to `polish`."""
+    departure_per_kh: float
+    """For each step's distance from `Problem.resting_c`: a gain too small to be sure of is not worth having."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Arrays run over the horizon's steps. Methods take set-points as (run, step) and answer for each run."""
+
+    response: Response
+    step_h: float
+    prices: Floats
+    lowest_c: Floats
+    highest_c: Floats
+    """Eq. 2."""
+    coolest_c: Floats
+    warmest_c: Floats
+    """Eq. 3, as (step, zone); infinite where nobody is in."""
+    power_kw: Range | None
+    """Eq. 4."""
+    ramp_kw_per_h: Range | None
+    """Eq. 5."""
+    most_change_k: float
+    """From one step to the next; may be infinite."""
+    last_setpoint_c: float
+    last_power_kw: float
+    resting_c: Floats
+    """The schedule that asks least of the unit while it holds the band."""
+    penalties: Penalties
+
+    def objective(self, setpoints_c: Floats, *, saturate: bool = True) -> Floats:
+        """The bill (eq. 1) and the penalties, but for `Penalties.change`. Infinite where the chain gives no number."""
+        prediction = self.response(setpoints_c, saturate=saturate)
+        total = (
+            prediction.power_kw @ self.prices * self.step_h
+            + self.penalties.discomfort_per_kh * self.discomfort_kh(prediction)
+            + self.penalties.overload_per_kwh * self.overload_kwh(prediction)
+            + self.penalties.move_per_k * self.moves_k(setpoints_c).sum(axis=1)
+            + self.penalties.departure_per_kh * np.abs(setpoints_c - self.resting_c).sum(axis=1) * self.step_h
+        )
+        return np.asarray(np.nan_to_num(total, nan=np.inf, posinf=np.inf, neginf=np.inf))
+
+    def discomfort_kh(self, prediction: Prediction) -> Floats:
+        """Eq. 17, averaged over zones."""
+        steps = np.isfinite(self.warmest_c[:, 0])
+        indoor = prediction.indoor_temp_c[:, steps]
+        outside = np.maximum(np.maximum(indoor - self.warmest_c[steps], self.coolest_c[steps] - indoor), 0)
+        return np.asarray(outside.mean(axis=2).sum(axis=1) * self.step_h)
+
+    def overload_kwh(self, prediction: Prediction) -> Floats:
+        """How far the thermostat's demand passes eq. 4 and 5. A unit that is simply off passes nothing."""
+        power = prediction.power_kw
+        demand = np.maximum(prediction.demand_kw, np.minimum(power, 0))
+        floor, ceiling = self.power_kw or (0, np.inf)
+        excess = np.maximum(demand - ceiling, 0) + np.maximum(floor - demand, 0)
+        if self.ramp_kw_per_h:
+            rise = demand - np.insert(power[:, :-1], 0, self.last_power_kw, axis=1)
+            fall, climb = (limit * self.step_h for limit in self.ramp_kw_per_h)
+            excess += np.maximum(rise - climb, 0) + np.maximum(fall - rise, 0)
+        return np.asarray(excess.sum(axis=1) * self.step_h)
+
+    def moves_k(self, setpoints_c: Floats) -> Floats:
+        return np.abs(np.diff(setpoints_c, axis=1, prepend=self.last_setpoint_c))
+
+    def allowed(self, setpoints_c: Floats) -> Floats:
+        """The nearest set-points that keep eq. 2 and the limit on their change."""
+        if not np.isfinite(self.most_change_k):
+            return np.clip(setpoints_c, self.lowest_c, self.highest_c)
+        steps = np.arange(len(self.prices))
+        reach = self.most_change_k * np.abs(steps[:, None] - steps)
+        lowest, highest = (self.lowest_c - reach).max(axis=1), (self.highest_c + reach).min(axis=1)
+        kept, before = np.empty_like(setpoints_c), np.full(len(setpoints_c), self.last_setpoint_c)
+        for step in steps:
+            moved = np.clip(setpoints_c[:, step], before - self.most_change_k, before + self.most_change_k)
+            kept[:, step] = before = np.clip(moved, lowest[step], highest[step])
+        return kept
+
+    def rounded(self, setpoints_c: Floats) -> Floats:
+        return self.allowed(np.round(np.round(setpoints_c / RESOLUTION_K) * RESOLUTION_K, 2))
