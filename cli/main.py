@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import typer
 
+from .simulate import simulate
+
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -19,6 +21,9 @@ def _precool() -> None:
 
     Exit codes: 0 done; 1 failed; 2 bad usage, site file or input file; 3 the day got the fallback schedule.
     """
+
+
+app.command()(simulate)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

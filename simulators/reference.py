@@ -24,6 +24,7 @@ from ..data_contracts.glossary import (
     zone_column,
 )
 from ..data_contracts.site import Baseline, Comfort, Limits, Range, Site
+from ..scheduling.ideal import BLOCKS, Physics
 
 ZONE = zone_column("office")
 RATED_KW = 50.0
@@ -123,6 +124,31 @@ class ReferenceOffice:
             rows.append((setpoint_c, power_kw, cooling_kw, indoor_c))
         logged = pd.DataFrame(rows, setpoints_c.index, [SETPOINT, POWER, COOLING, ZONE], dtype=float)
         return pd.concat([logged, around], axis="columns")
+
+    def physics(self, times: pd.DatetimeIndex) -> Physics:
+        """The next hours as the ideal strategy knows them: A4's terms, with the heat pump's curve in linear blocks."""
+        around = self.environment_at(times)
+        carry, drive = envelope()
+        edges_kw = np.linspace(0, RATED_KW, BLOCKS + 1)
+        slopes = np.diff([part_load_kw(edge) for edge in edges_kw]) / np.diff(edges_kw)
+        free, cooled = np.array(self.state[:2]), np.zeros((2, len(times)))
+        free_c, per_cooling_kw = [], []
+        for hour, load in enumerate(around[[OUTDOOR_TEMP, ADJACENT_TEMP, INTERNAL_LOAD]].to_numpy()):
+            free, cooled = carry @ free + drive[:, :3] @ load, carry @ cooled
+            cooled[:, hour] = drive[:, 3]
+            free_c.append(free[0])
+            per_cooling_kw.append(cooled[0])
+        return Physics(
+            free_c=np.array(free_c),
+            response_k_per_kw=(np.array(per_cooling_kw) * self.cop(around))[:, :, None] * slopes,
+            block_kw=RATED_KW / BLOCKS,
+            ramp_kw_per_h=RAMP_KW_PER_H,
+            gain_kw_per_k=GAIN_KW_PER_K,
+            lowest_integral_k=LOWEST_INTEGRAL_K,
+            indoor_c=self.state.indoor_c,
+            integral_k=self.state.integral_k,
+            power_kw=self.state.power_kw,
+        )
 
     def cop(self, around: pd.DataFrame) -> Floats:
         """35 % of Carnot's, with each heat exchanger 12 K from its air."""

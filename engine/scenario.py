@@ -1,0 +1,137 @@
+"""A simulated building with its weather, prices and past: all that the strategies of a simulation have in common."""
+
+import logging
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from ..connectors.files import read_prices, read_weather
+from ..data_contracts import grid
+from ..data_contracts.errors import BadInputError
+from ..data_contracts.glossary import OUTDOOR_TEMP, PRICE
+from ..data_contracts.site import Method, Site
+from ..data_contracts.sources import Prices, Weather
+from ..scheduling.rules import USUAL, Setback
+from ..simulators.building import Building
+from ..simulators.energyplus import SETBACK, EnergyPlusBuilding, energyplus_site
+from ..simulators.epw import Epw
+from ..simulators.flaws import FLAWLESS, Flaws
+from ..simulators.histories import History, history_setpoints
+from ..simulators.idf import Idf
+from ..simulators.reference import ReferenceOffice, environment, reference_site
+from ..simulators.shipped import find_model, find_weather
+from .inputs import BRIDGED_GAP
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Period:
+    """`days` days from `first`, after a history that ends where they start."""
+
+    first: date
+    days: int
+    history: History = "varied"
+    history_days: int = 50
+
+    @property
+    def start(self) -> date:
+        return self.first - timedelta(self.history_days)
+
+    @property
+    def all_days(self) -> int:
+        return self.history_days + self.days
+
+
+@dataclass(frozen=True)
+class Scenario:
+    site: Site
+    build: Callable[[], AbstractContextManager[Building]]
+    """A new building at the start of the history. Each strategy gets its own."""
+    weather: pd.DataFrame
+    """The true environment, over the history and the days to run."""
+    prices: "pd.Series[float]"
+    period: Period
+    custom: Setback = USUAL
+    flaws: Flaws = FLAWLESS
+
+    def __post_init__(self) -> None:
+        require_all("price", self.prices, self.site, self.site.steps(self.period.first, self.period.days))
+
+    def varied(self, **method: object) -> "Scenario":
+        """The same, with these keys of the site's [method] changed. Its `seed` also draws the history."""
+        changed = Method.model_validate({**self.site.method.model_dump(), **method})
+        return replace(self, site=self.site.model_copy(update={"method": changed}))
+
+    def history_setpoints(self) -> "pd.Series[float]":
+        period, seed = self.period, self.site.method.seed
+        return history_setpoints(period.history, self.site, period.first, period.history_days, seed, self.custom)
+
+
+def reference_scenario(prices: Path, weather: Path, timezone: str, period: Period) -> Scenario:
+    """The reference office under the prices and the weather in two files."""
+    site, outdoor_temp_c = reference_site(timezone), outdoor_file(weather, timezone)
+    price = price_file(prices, site)
+    require_all(f"outdoor temperature in {weather}", outdoor_temp_c, site, site.steps(period.start, period.all_days))
+    require_all(f"price in {prices}", price, site, site.steps(period.first, period.days))
+    return office_scenario(site, environment(outdoor_temp_c, timezone), price, period)
+
+
+def office_scenario(site: Site, around: pd.DataFrame, prices: "pd.Series[float]", period: Period) -> Scenario:
+    """The reference office in a given environment."""
+    return Scenario(site, lambda: nullcontext(ReferenceOffice(around)), around, prices, period)
+
+
+def energyplus_scenario(
+    model: str,
+    weather: str,
+    prices: "Callable[[Site], pd.Series[float]]",
+    period: Period,
+    mode: Literal["cooling", "heating"] = "cooling",
+    step: Literal["1h", "30min", "15min"] = "1h",
+) -> Scenario:
+    """`model` and `weather` are paths or shipped names. `prices` is asked once the weather has set the site's clock."""
+    idf, epw = Idf.read(find_model(model)), Epw.read(find_weather(weather))
+    site = energyplus_site(epw, mode, step, idf.path.stem)
+    return Scenario(
+        site,
+        lambda: EnergyPlusBuilding(idf, epw, site, period.start, period.all_days),
+        epw.means(site.steps(period.start, period.all_days), site.step_length),
+        prices(site),
+        period,
+        SETBACK,
+    )
+
+
+def price_file(path: Path, site: Site, timezone: str | None = None) -> "pd.Series[float]":
+    """Prices per kWh on the site's steps. Stamps that carry no offset are in `timezone`, by default the site's."""
+    market = site.model_copy(update={"timezone": timezone or site.timezone})
+    readings = read_prices(Prices(file=(str(path),)), Path(), market)
+    for note in readings.notes:
+        log.info("%s", note)
+    return readings.values[PRICE]
+
+
+def outdoor_file(path: Path, timezone: str) -> "pd.Series[float]":
+    """Hourly outdoor temperature. A building needs weather at every hour, so short gaps are interpolated."""
+    readings = read_weather(Weather(file=(str(path),)), Path(), reference_site(timezone))
+    for note in readings.notes:
+        log.info("%s", note)
+    outdoor = readings.values[OUTDOOR_TEMP]
+    gap_h = outdoor.isna().groupby(outdoor.notna().cumsum()).transform("sum")
+    return outdoor.fillna(outdoor.interpolate(limit_area="inside").where(gap_h <= BRIDGED_GAP / grid.HOUR))
+
+
+def require_all(what: str, series: "pd.Series[float]", site: Site, steps: pd.DatetimeIndex) -> None:
+    missing = steps[series.reindex(steps).isna()].tz_convert(site.timezone)
+    if len(missing):
+        raise BadInputError(
+            f"There is no {what} for {len(missing)} of the {len(steps)} steps from "
+            f"{grid.local_day(steps[0], site.timezone)} to {grid.local_day(steps[-1], site.timezone)}, the first at "
+            f"{missing[0]:%Y-%m-%d %H:%M}. Give a file that covers them, or choose other days."
+        )
