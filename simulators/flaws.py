@@ -41,7 +41,7 @@ class Flaws(NamedTuple):
             return truth
         random = self._random(0, truth.index[0])
         sensors = np.array([column != SETPOINT and signal_of(column).unit == "°C" for column in truth.columns])
-        noisy = truth + self.sensor_noise_k * sensors * random.standard_normal(truth.shape)
+        noisy: pd.DataFrame = truth + self.sensor_noise_k * sensors * random.standard_normal(truth.shape)
         return noisy.mask(random.random(truth.shape) < self.missing)
 
     def forecast(self, weather: pd.DataFrame, issued: pd.Timestamp, step: pd.Timedelta) -> pd.DataFrame:

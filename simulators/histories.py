@@ -30,6 +30,7 @@ def _varied_day(site: Site, day: date, seed: int, custom: Setback) -> "pd.Series
     random = np.random.default_rng([seed, day.toordinal()])
     early_h = int(random.integers(1, 4))
     held_c = sum(site.comfort.band) / 2 + random.uniform(-0.5, 0.5)
-    other_c = random.uniform(*sorted([dear_edge(site), from_cheap_edge(site, custom.rest_k)]))
+    low_c, high_c = sorted([dear_edge(site), from_cheap_edge(site, custom.rest_k)])
+    other_c = random.uniform(low_c, high_c)
     times = site.steps(day)
     return pd.Series(np.where(occupied_within(site, times, early_h), held_c, other_c), times)
