@@ -8,7 +8,6 @@ from datetime import datetime
 from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, get_args
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import typer
 
@@ -140,11 +139,13 @@ def _scenario(
 
 
 def check_timezone(timezone: str | None) -> None:
+    from ..data_contracts import site
+
     try:
         if timezone is not None:
-            ZoneInfo(timezone)
-    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-        raise BadInputError(f'--timezone: "{timezone}" is not a zone. Name one like America/New_York.') from error
+            site.check_timezone(timezone)
+    except ValueError as error:
+        raise BadInputError(f"--timezone: {error}") from error
 
 
 def _detail(day: "SimulatedDay", timezone: str) -> dict[str, object]:

@@ -88,6 +88,8 @@ class Method(Section):
     networks: Literal[1, 2, 3] = 3
     online: bool = True
     solver: Literal["slp", "descent"] = "slp"
+    paper_share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """The share of Table I's epochs and search steps that the paper's recipe and its solver take."""
 
 
 def check_timezone(name: str) -> str:

@@ -9,7 +9,7 @@ from ..data_contracts.errors import PrecoolError
 from ..data_contracts.site import Site
 from ..models.threads import one_thread
 from ..models.version import Version
-from ..scheduling import search
+from ..scheduling import descent, search
 from ..scheduling.explain import explain
 from ..scheduling.horizon import Horizon
 from ..scheduling.pose import pose, stubborn_zones
@@ -34,7 +34,9 @@ def optimize(site: Site, inputs: Inputs, version: Version) -> Schedule:
         )
     steps, baseline = site.steps(inputs.day), site.baseline_setpoints(horizon.times).to_numpy(float)
     today = slice(len(steps))
-    if version.evidence.enough:
+    if version.evidence.enough and site.method.solver == "descent":
+        plan = descent.solve(problem, baseline, site.method.paper_share)
+    elif version.evidence.enough:
         plan = search.solve(problem, site.comfort.band, [baseline, *_like_yesterday(inputs, horizon)])
     else:
         plan = baseline.copy()

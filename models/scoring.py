@@ -60,7 +60,7 @@ def replay(site: Site, chain: Chain, history: pd.DataFrame, starts: Positions, s
     return _beside(chain.scale, history, rows, chain.respond(site, history, starts, rows.shape[1])(held[rows]))
 
 
-def shuffled_scores(site: Site, recipe: type[Chain], history: pd.DataFrame, scale: Scale) -> Scores:
+def shuffled_test(site: Site, recipe: type[Chain], history: pd.DataFrame, scale: Scale) -> Replay:
     """The paper's measure: train on a shuffled 80 % of the steps, and score one step ahead on another 10 %.
 
     Every tested step has its neighbours in the training set, which flatters any model.
@@ -69,7 +69,7 @@ def shuffled_scores(site: Site, recipe: type[Chain], history: pd.DataFrame, scal
     tenth = len(order) // 10
     chain = recipe.fit(site, Lesson(history, held_out=np.isin(np.arange(len(history)), order[: 2 * tenth])), scale)
     tested = np.sort(order[:tenth])
-    return _beside(scale, history, tested[:, None], chain.step_ahead(site, history, tested)).scores()
+    return _beside(scale, history, tested[:, None], chain.step_ahead(site, history, tested))
 
 
 def _beside(scale: Scale, history: pd.DataFrame, rows: Positions, predicted: Prediction) -> Replay:

@@ -17,6 +17,7 @@ from ..data_contracts.errors import PrecoolError
 from .chain import NETWORKS, Chain
 from .evidence import Evidence
 from .guided import GuidedChain
+from .paper import PaperChain
 from .record import DayErrors, Drift
 from .scale import Scale
 from .scoring import Scores
@@ -24,7 +25,7 @@ from .scoring import Scores
 __all__ = ["DamagedModelError", "Scores", "Version"]
 
 FORMAT = 1
-RECIPES: dict[str, type[Chain]] = {"precool": GuidedChain}
+RECIPES: dict[str, type[Chain]] = {"precool": GuidedChain, "paper": PaperChain}
 
 
 @dataclass(frozen=True)
