@@ -4,7 +4,12 @@ from collections.abc import Sequence
 
 import typer
 
+from .backfill import backfill
+from .demo import demo
+from .report import report
+from .run import run
 from .simulate import simulate
+from .study import study
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -23,7 +28,12 @@ def _precool() -> None:
     """
 
 
+app.command()(demo)
+app.command()(run)
+app.command()(backfill)
+app.command()(report)
 app.command()(simulate)
+app.command()(study)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -51,6 +51,9 @@ SIGNALS = {
 ENVIRONMENT = (OUTDOOR_TEMP, ADJACENT_TEMP, EVAPORATOR_TEMP, INTERNAL_LOAD, SOLAR, DEW_POINT)
 """What acts on the building whatever its set-point is: the paper's E, with sun and humidity."""
 
+TRENDS, WEATHER, PRICES = "trends", "weather", "prices"
+"""The sources that readings come from."""
+
 
 def zone_column(zone: str) -> str:
     """The column that holds a zone's indoor temperature."""

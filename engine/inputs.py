@@ -29,7 +29,7 @@ def assemble(
     steps = site.steps(day)
     history = history_until(site, trends, weather, site.run_time(day))
     ahead = grid.steps_between(history.index[-1] + site.step_length, steps[-1] + site.step_length, site.step_length)
-    forecast = _bridge(site, weather.reindex(history.index[-24:].append(ahead))).loc[ahead]
+    forecast = bridge(site, weather.reindex(history.index[-24:].append(ahead))).loc[ahead]
     _require(site, "outdoor temperature forecast", forecast[OUTDOOR_TEMP])
     _require(site, "price", prices.reindex(steps))
     return Inputs(
@@ -56,8 +56,11 @@ def history_until(site: Site, trends: pd.DataFrame, weather: pd.DataFrame, end: 
     return history[sorted(history.columns)]
 
 
-def _bridge(site: Site, weather: pd.DataFrame) -> pd.DataFrame:
+def bridge(site: Site, weather: pd.DataFrame) -> pd.DataFrame:
+    """`weather`, which has a row for every step, with its short holes interpolated."""
     missing = weather.isna()
+    if not missing.any(axis=None):
+        return weather
     gap = missing.apply(lambda column: column.groupby((~column).cumsum()).transform("sum"))
     return weather.interpolate(limit_area="inside").mask(missing & (gap > BRIDGED_GAP // site.step_length))
 

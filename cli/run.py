@@ -1,0 +1,61 @@
+"""`precool run`: the daily flow, once."""
+
+from datetime import date
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .days import NETWORKS, SiteArgument, day_json, exit_code, parse_date, refuse_bad_input, site_at
+from .output import JsonFlag, command, progress
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from ..data_contracts.site_file import SiteFile
+    from ..store.plans import Plan
+
+
+def run(
+    site: SiteArgument,
+    day: Annotated[
+        date | None, typer.Option("--date", parser=parse_date, metavar="DATE", help="By default tomorrow, at the site.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Plan one day: ingest, validate, retrain, optimize and dispatch."""
+    with command(as_json) as output:
+        import pandas as pd
+
+        from ..flows.launch import run_day
+
+        file = site_at(site)
+        day = day or file.site.day_after(pd.Timestamp.now("UTC"))
+        with progress(f"Planning {day}", 1) as advance:
+            outcome = run_day(file, day)
+            advance()
+        output.result(day_json(file.site, outcome), *_summary(file, outcome.plan), code=exit_code([outcome]))
+        refuse_bad_input([outcome])
+
+
+def _summary(file: "SiteFile", plan: "Plan") -> "list[RenderableType]":
+    from rich.table import Column, Table
+
+    from ..connectors.schedule_file import schedule_table
+    from ..data_contracts.destinations import ToFile
+    from ..reporting.wording import degrees, figure
+
+    site, schedule = file.site, plan.schedule
+    unit = f"°{site.temperature_unit}"
+    headings = f"set-point, {unit}", "expected power, kW", f"expected indoor, {unit}"
+    table = Table("time", *(Column(heading, justify="right") for heading in headings))
+    for time, setpoint_c, power_kw, indoor_c in schedule_table(site, schedule).itertuples(index=False):
+        table.add_row(
+            time[11:16], *(figure(x, 1) for x in (degrees(site, setpoint_c), power_kw, degrees(site, indoor_c)))
+        )
+    lines = [f"{site.name}, {schedule.day}: {schedule.status}. {schedule.reason}"]
+    if plan.scores:
+        scores = (f"{name} {figure(plan.scores.get(f'nrmse_{name}'), 4) or 'not scored'}" for name in NETWORKS)
+        lines.append(f"nRMSE on readings not trained on: {', '.join(scores)}.")
+    if isinstance(file.dispatch, ToFile):
+        lines.append(f"Schedule: {file.folder / file.dispatch.folder / f'{schedule.day}.csv'}")
+    return lines if schedule.status == "fallback" else [table, *lines]

@@ -1,0 +1,75 @@
+"""What is on record about a day: how its checks went, and what it cost once it was over."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    expects: str
+    findings: tuple[str, ...]
+    """Empty if it passed."""
+    stops_the_day: bool = False
+
+
+@dataclass(frozen=True)
+class Settlement:
+    day: date
+    estimated: bool
+    """Whether the baseline's cost is a model's estimate, and not that of a second, simulated building."""
+    followed: bool
+    """Whether the building ran the schedule. If it didn't, any saving is not Precool's."""
+    measured_share: float
+    """Of the day's readings of power. The rest are interpolated."""
+    energy_kwh: float
+    cost: float
+    baseline_cost: float | None
+    baseline_low: float | None
+    baseline_high: float | None
+    """With `baseline_low`, an estimate's 90 % interval."""
+    discomfort_kh: float | None
+    indoor_error_k: float | None
+    power_error_kw: float | None
+    """With `indoor_error_k`, the RMSE of what the plan expected."""
+
+    @property
+    def saved(self) -> float | None:
+        return None if self.baseline_cost is None else self.baseline_cost - self.cost
+
+    @property
+    def cost_reduction_pct(self) -> float | None:
+        return None if self.baseline_cost is None else reduction_pct(self.cost, self.baseline_cost)
+
+
+@dataclass(frozen=True)
+class Savings:
+    """Over the settled days that have a baseline's cost."""
+
+    days: int
+    estimated: bool
+    cost: float
+    baseline_cost: float
+    margin: float
+    """The days' half-intervals added up, as if all their errors leaned the same way."""
+
+    @classmethod
+    def of(cls, settlements: Sequence[Settlement]) -> "Savings":
+        priced = [day for day in settlements if day.baseline_cost is not None]
+        return cls(
+            len(priced),
+            any(day.estimated for day in priced),
+            sum(day.cost for day in priced),
+            sum(day.baseline_cost or 0 for day in priced),
+            sum(((day.baseline_high or 0) - (day.baseline_low or 0)) / 2 for day in priced),
+        )
+
+    @property
+    def cost_reduction_pct(self) -> float | None:
+        return reduction_pct(self.cost, self.baseline_cost)
+
+
+def reduction_pct(cost: float, baseline_cost: float) -> float | None:
+    """None where the baseline costs nothing or less."""
+    return 100 * (1 - cost / baseline_cost) if baseline_cost > 0 else None

@@ -1,0 +1,51 @@
+"""Show what the store holds: in MLflow, and as a page."""
+
+from pathlib import Path
+
+from ..connectors.atomic import write_atomically
+from ..data_contracts.errors import BadInputError, PrecoolError
+from ..data_contracts.glossary import PRICES, TRENDS, WEATHER
+from ..data_contracts.site_file import SiteFile
+from ..store.mirror import Mirror
+from ..store.site_store import Store, sqlite_in
+from ..store.tracking import tracking_uri, without_secrets
+from .run import describe
+from .station import Station
+
+
+def mirror(station: Station) -> None:
+    """Bring MLflow up to date with the store, however far behind it is."""
+    store, mirror, station.mirror = station.store, station.mirror, None
+    try:
+        mirror = mirror or Mirror(station.site, store, station.file.workspace)
+        mirror.sync()
+    except Exception as failure:
+        raise PrecoolError(
+            f"MLflow at {without_secrets(tracking_uri(station.file.workspace))} was not updated, and the next run "
+            f"will catch it up. {describe(failure)[:200]}"
+        ) from failure
+    station.mirror = mirror
+
+
+def write_report(file: SiteFile) -> tuple[Path, Path]:
+    """Write the page and its plot beside the site file. It only reads, so it doesn't wait for a run's lock."""
+    from ..reporting.page import page  # matplotlib, which a daily run doesn't need
+    from ..reporting.plan_plot import plan_plot
+
+    nothing = BadInputError(f"{file.path}: no day has been planned yet. Run precool run or precool backfill first.")
+    if not (file.state_folder / "store.db").exists():
+        raise nothing
+    store = Store(sqlite_in(file.state_folder), file.site)
+    try:
+        plans = [store.plans.load(heading) for heading in store.plans.headings().values()]
+        if not plans:
+            raise nothing
+        readings = [store.readings.of(source) for source in (TRENDS, WEATHER, PRICES)]
+        plot = plan_plot(file, [plan.schedule for plan in plans], *readings)
+        text = page(file, plans, store.plans.settlements(), store.quarantine.held(), plot)
+    finally:
+        store.close()
+    paths = file.folder / "reports" / f"{file.site.slug}.html", file.folder / "reports" / f"{file.site.slug}.png"
+    write_atomically(paths[0], text)
+    write_atomically(paths[1], plot)
+    return paths

@@ -1,0 +1,41 @@
+"""One run of the day's steps, and how it ended."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from ..data_contracts.errors import PrecoolError
+from ..data_contracts.results import Check
+from ..store.plans import Plan
+from ..store.tracking import without_secrets
+from ..store.versions import Entry
+from .station import Station
+
+
+class Run:
+    """The steps note here what they find, so that it is on record even if a later one fails."""
+
+    def __init__(self, station: Station, day: date, now: pd.Timestamp | None = None) -> None:
+        self.station, self.site, self.day = station, station.site, day
+        self.now = now or pd.Timestamp.now("UTC")
+        self.alerts: list[str] = []
+        self.checks: tuple[Check, ...] = ()
+        self.scores: dict[str, float | None] = {}
+        self.version: Entry | None = None
+        self.inputs_digest: str | None = None
+        self.last_reading_id: int | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    plan: Plan
+    bad_input: bool = False
+    """Whether it fell back because a file, or the site file's account of one, is wrong."""
+
+
+def describe(cause: BaseException) -> str:
+    """A failure in a line. One that Precool doesn't know keeps its type's name."""
+    if isinstance(cause, PrecoolError):
+        return without_secrets(str(cause))
+    return without_secrets(f"{type(cause).__name__}: {cause}".splitlines()[0][:500])

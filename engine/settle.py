@@ -1,0 +1,131 @@
+"""Settle the days that have ended. This may read up to the planned day's midnight, and never feeds planning."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts import grid
+from ..data_contracts.day import Schedule
+from ..data_contracts.glossary import POWER, PRICE, PRICES, SETPOINT, TRENDS, WEATHER, zone_columns
+from ..data_contracts.results import Settlement
+from ..data_contracts.site import Site
+from ..models.version import DamagedModelError
+from ..scheduling.comfort import discomfort_kh
+from ..store.plans import Heading
+from .ingest import ingest_prices, ingest_trends, ingest_weather
+from .inputs import HISTORY, history_until
+from .meter import Estimate, estimate_baseline
+from .run import Run
+from .validate import quarantine
+
+LEAST_MEASURED = 0.75
+"""A day with a smaller share of its readings of power is left unsettled."""
+FOLLOWED_K = 0.3
+"""The mean distance from the schedule within which a building counts as having run it."""
+
+
+def settle(run: Run) -> list[Settlement]:
+    """Every day before the run's that has a plan and its readings, and no settlement that still holds."""
+    return _settle_simulated(run) if run.station.is_simulated else _settle_measured(run)
+
+
+def _due(run: Run) -> dict[date, Heading]:
+    plans = run.station.store.plans
+    settled, earliest = plans.settlements(), run.day - timedelta(HISTORY.days - 1)
+    return {
+        day: heading for day, heading in plans.headings().items() if earliest <= day < run.day and day not in settled
+    }
+
+
+def _settle_simulated(run: Run) -> list[Settlement]:
+    site, station, plans = run.site, run.station, run.station.store.plans
+    ingest_trends(run, until=grid.day_start(run.day, site.timezone))
+    settled = []
+    for day, heading in _due(run).items():
+        price = station.prices.values[PRICE].reindex(site.steps(day))
+        if price.notna().all() and (lived := station.building.lived(day)):
+            trends, twin = lived
+            settled.append(
+                _settlement(site, plans.load(heading).schedule, trends, price, _cost(site, twin[POWER], price))
+            )
+            plans.settle(settled[-1])
+    return settled
+
+
+def _settle_measured(run: Run) -> list[Settlement]:
+    site, store = run.site, run.station.store
+    midnight = grid.day_start(run.day, site.timezone)
+    if not store.plans.headings().keys() - {run.day}:
+        return []
+    sources = [ingest_trends(run, until=midnight), ingest_weather(run), ingest_prices(run)]
+    logged = sources[0].frame.last_valid_index()
+    due = {
+        day: heading
+        for day, heading in _due(run).items()
+        if isinstance(logged, pd.Timestamp) and site.steps(day)[-1] <= min(logged, run.now - site.step_length)
+    }
+    if not due:
+        return []
+    valid, settled = quarantine(run, sources).valid, []
+    for day, heading in due.items():
+        steps, prices = site.steps(day), valid[PRICES][PRICE]
+        trends, price = valid[TRENDS].reindex(steps), prices.reindex(steps)
+        if trends[POWER].notna().mean() < LEAST_MEASURED or price.isna().any():
+            continue
+        estimate = None
+        if heading.version:
+            history = history_until(site, valid[TRENDS], valid[WEATHER], steps[-1] + site.step_length)
+            estimate = _estimate(run, heading, history, prices, day)
+        settled.append(_settlement(site, store.plans.load(heading).schedule, trends, price, estimate))
+        store.plans.settle(settled[-1])
+    return settled
+
+
+def _estimate(
+    run: Run, heading: Heading, history: pd.DataFrame, prices: "pd.Series[float]", day: date
+) -> Estimate | None:
+    """By the model that planned the day, which has not trained on it. None if the site has changed under it."""
+    assert heading.version
+    try:
+        version = run.station.store.versions.load(heading.version)
+    except DamagedModelError:
+        return None
+    scale = version.chain.scale
+    if run.site.step not in version.made_for or not {SETPOINT, *scale.zones, *scale.environment} <= set(
+        history.columns
+    ):
+        return None
+    return estimate_baseline(run.site, version, history, prices, day)
+
+
+def _settlement(
+    site: Site, schedule: Schedule, trends: pd.DataFrame, price: "pd.Series[float]", baseline: float | Estimate | None
+) -> Settlement:
+    """`baseline` is a plain number where it was simulated."""
+    power_kw, zones = trends[POWER].interpolate(limit_direction="both"), trends[zone_columns(trends.columns)]
+    costs = (baseline.cost, baseline.low, baseline.high) if isinstance(baseline, Estimate) else (baseline, None, None)
+    return Settlement(
+        day=schedule.day,
+        estimated=not isinstance(baseline, float),
+        followed=bool((trends[SETPOINT] - schedule.setpoint_c).abs().mean() <= FOLLOWED_K),
+        measured_share=float(trends[POWER].notna().mean()),
+        energy_kwh=float(power_kw.sum() * site.step_h),
+        cost=_cost(site, power_kw, price),
+        baseline_cost=costs[0],
+        baseline_low=costs[1],
+        baseline_high=costs[2],
+        discomfort_kh=discomfort_kh(site, zones) if zones.notna().any(axis=None) else None,
+        indoor_error_k=None if schedule.indoor_temp_c is None else _rms(zones - schedule.indoor_temp_c),
+        power_error_kw=None if schedule.power_kw is None else _rms(trends[POWER] - schedule.power_kw),
+    )
+
+
+def _cost(site: Site, power_kw: "pd.Series[float]", price: "pd.Series[float]") -> float:
+    return float((power_kw * site.step_h * price).sum())
+
+
+def _rms(errors: "pd.DataFrame | pd.Series[float]") -> float | None:
+    values = errors.to_numpy(float)
+    known = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else None

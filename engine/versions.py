@@ -1,0 +1,43 @@
+"""Retraining and the gate, with the versions kept in the site's store."""
+
+from ..data_contracts.day import Inputs
+from ..models.version import DamagedModelError, Version
+from ..store.versions import Entry
+from .retrain import Update, promote, retrain
+from .run import Run
+
+
+def retrain_champion(run: Run, inputs: Inputs) -> Update:
+    """Start from the newest version made for an earlier day, so that running a day again doesn't train twice."""
+    accepted = run.station.store.versions.accepted(before=run.day)
+    champion = next((version for entry in accepted if (version := _load(run, entry))), None)
+    parents = [entry for entry in accepted if champion and entry.day == champion.parent_day]
+    update = retrain(run.site, inputs, champion, _load(run, parents[0]) if parents else None)
+    tested = update.tested
+    run.scores = {f"nrmse_{network}": nrmse for network, nrmse in tested.nrmse.items()}
+    run.scores |= {"indoor_rmse_k": tested.indoor_rmse_k, "power_cvrmse_pct": tested.power_cvrmse_pct}
+    if update.rolled_back and champion:
+        run.alerts.append(f"The model made for {champion.day} proved worse than its parent, and was rolled back.")
+    return update
+
+
+def promote_candidate(run: Run, inputs: Inputs, update: Update) -> Version:
+    """The version in force. The candidate is kept, whether the gate lets it through or not."""
+    versions = run.station.store.versions
+    promotion = promote(run.site, inputs, update)
+    run.version = versions.add(update.candidate, promotion.refusal)
+    if promotion.refusal:
+        in_force = promotion.in_force
+        run.version = next(entry for entry in versions.accepted(before=run.day) if entry.day == in_force.day)
+        run.alerts.append(f"The new model was refused, and that of {in_force.day} stays in force: {promotion.refusal}")
+    return promotion.in_force
+
+
+def _load(run: Run, entry: Entry) -> Version | None:
+    versions = run.station.store.versions
+    try:
+        return versions.load(entry)
+    except DamagedModelError as damage:
+        versions.refuse(entry, str(damage))
+        run.alerts.append(f"{damage} It is set aside, and training goes on without it.")
+        return None

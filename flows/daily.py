@@ -1,0 +1,66 @@
+"""The daily flow, and the backfill that runs it over past days."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from datetime import date, timedelta
+from pathlib import Path
+
+import pandas as pd
+from prefect import flow, get_run_logger
+from prefect.runtime import flow_run
+
+from ..engine.run import Outcome, Run, describe
+from ..engine.station import open_site
+from ..tasks import steps
+
+on_day_done: ContextVar[Callable[[], None]] = ContextVar("on_day_done", default=lambda: None)
+"""For a progress bar. It is no parameter, as those of a flow must fit in a form."""
+
+
+def _daily_name() -> str:
+    return f"{Path(flow_run.parameters['site_file']).parent.name} {flow_run.parameters.get('day') or 'tomorrow'}"
+
+
+@flow(name="daily", flow_run_name=_daily_name, persist_result=False)
+def daily(site_file: Path, day: date | None = None) -> Outcome:
+    """Plan one local day, by default the one after the run's scheduled time."""
+    with open_site(site_file) as station:
+        run = Run(station, day or station.site.day_after(pd.Timestamp(flow_run.scheduled_start_time)))
+        try:
+            inputs = steps.validate(run, steps.ingest_trends(run), steps.ingest_weather(run), steps.ingest_prices(run))
+            version = steps.promote(run, inputs, steps.retrain(run, inputs))
+            outcome = steps.dispatch(run, steps.optimize(run.site, inputs, version))
+        except Exception as cause:  # the building needs a schedule whatever went wrong
+            outcome = steps.fall_back(run, cause)
+        schedule = outcome.plan.schedule
+        get_run_logger().info("%s: %s", schedule.status, " ".join([schedule.reason, *schedule.alerts]))
+        _keep_the_books(run, settle=not outcome.bad_input)
+        return outcome
+
+
+@flow(name="backfill", flow_run_name="backfill {first} to {last}", persist_result=False)
+def backfill(site_file: Path, first: date, last: date, again: bool = False) -> list[Outcome]:
+    """Plan each day from `first` to `last` that has no plan yet, or only a fallback; with `again`, every one."""
+    with open_site(site_file) as station:
+        outcomes = []
+        for day in (first + timedelta(n) for n in range((last - first).days + 1)):
+            done = None if again else station.store.plans.of(day)
+            outcomes.append(Outcome(done) if done and done.schedule.status != "fallback" else daily(site_file, day))
+            on_day_done.get()()
+            if outcomes[-1].bad_input:  # it would be as wrong for every other day
+                return outcomes
+        _keep_the_books(Run(station, last + timedelta(1)), settle=True)
+        return outcomes
+
+
+def _keep_the_books(run: Run, settle: bool) -> None:
+    """After the building has its schedule, which no failure here takes back. The next run catches up."""
+    try:
+        if settle:
+            steps.settle(run)
+    except Exception as failure:
+        run.station.tell(f"The days that have ended could not be settled. {describe(failure)}")
+    try:
+        steps.report(run.station)
+    except Exception as failure:
+        run.station.tell(describe(failure))

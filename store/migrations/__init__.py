@@ -1,0 +1,1 @@
+"""Alembic migrations. Every store is brought up to date when it is opened."""

@@ -1,0 +1,137 @@
+"""Each day's schedule with its provenance, and its settlement."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, date, datetime
+
+import pandas as pd
+from sqlalchemy import Engine, delete, func, insert, select
+
+from ..data_contracts.day import Schedule, Status
+from ..data_contracts.glossary import POWER, SETPOINT, zone_columns
+from ..data_contracts.results import Check, Settlement
+from .database import to_frame, to_stamps
+from .tables import plan_steps, plans, settlements, versions
+from .versions import Entry
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A schedule as it was dispatched, and what it was made from."""
+
+    schedule: Schedule
+    checks: tuple[Check, ...] = ()
+    scores: Mapping[str, float | None] = field(default_factory=dict)
+    """Of the model before it trained on the newest readings, under their names in MLflow."""
+    version: Entry | None = None
+    inputs_digest: str | None = None
+    last_reading_id: int | None = None
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The set-points and what is expected of them, in the glossary's columns."""
+        schedule = self.schedule
+        frame = pd.DataFrame({SETPOINT: schedule.setpoint_c})
+        if schedule.power_kw is not None:
+            frame[POWER] = schedule.power_kw
+        return frame if schedule.indoor_temp_c is None else frame.join(schedule.indoor_temp_c)
+
+    @property
+    def digest(self) -> str:
+        schedule = self.schedule
+        facts = schedule.day, schedule.status, schedule.reason, schedule.alerts, self.inputs_digest
+        text = repr((facts, self.version and self.version.digest, schedule.setpoint_c.tolist()))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Enough of a plan to tell whether it needs loading."""
+
+    id: int
+    status: Status
+    digest: str
+    version: Entry | None
+
+
+class Plans:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def add(self, plan: Plan) -> None:
+        """Keep a plan, unless it is the very one that its day already has."""
+        schedule, steps, digest = plan.schedule, plan.steps, plan.digest
+        last = select(plans.c.digest).where(plans.c.day == schedule.day).order_by(plans.c.id.desc()).limit(1)
+        row = insert(plans).values(
+            day=schedule.day,
+            digest=digest,
+            made_at=datetime.now(UTC).replace(tzinfo=None),
+            status=schedule.status,
+            reason=schedule.reason,
+            alerts=schedule.alerts,
+            checks=[asdict(check) for check in plan.checks],
+            scores=dict(plan.scores),
+            version_id=plan.version and plan.version.id,
+            inputs_digest=plan.inputs_digest,
+            last_reading_id=plan.last_reading_id,
+        )
+        with self._engine.begin() as connection:
+            if connection.scalar(last) == digest:
+                return
+            number = connection.execute(row.returning(plans.c.id)).scalar_one()
+            stamps = to_stamps(steps.index)
+            connection.execute(
+                insert(plan_steps),
+                [
+                    {"plan_id": number, "signal": signal, "time": stamp, "value": value}
+                    for signal in steps
+                    for stamp, value in zip(stamps, steps[signal].tolist(), strict=True)
+                ],
+            )
+            connection.execute(delete(settlements).where(settlements.c.day == schedule.day))
+
+    def headings(self, only: date | None = None) -> dict[date, Heading]:
+        """Of each day's newest plan, in the days' order."""
+        newest = select(func.max(plans.c.id)).group_by(plans.c.day)
+        query = (
+            select(plans.c.day, plans.c.id, plans.c.status, plans.c.digest, *versions.c["id", "day", "digest"])
+            .join_from(plans, versions, isouter=True)
+            .where(plans.c.id.in_(newest.where(plans.c.day == only) if only else newest))
+            .order_by(plans.c.day)
+        )
+        with self._engine.connect() as connection:
+            return {
+                day: Heading(number, status, digest, Entry(*version) if version[0] else None)
+                for day, number, status, digest, *version in connection.execute(query)
+            }
+
+    def of(self, day: date) -> Plan | None:
+        heading = self.headings(day).get(day)
+        return heading and self.load(heading)
+
+    def load(self, heading: Heading) -> Plan:
+        query = select(*plan_steps.c["signal", "time", "value"]).where(plan_steps.c.plan_id == heading.id)
+        with self._engine.connect() as connection:
+            row = connection.execute(select(plans).where(plans.c.id == heading.id)).one()
+            steps = to_frame(pd.DataFrame(connection.execute(query).all(), columns=["signal", "time", "value"]))
+        zones = zone_columns(steps.columns)
+        power_kw, indoor_temp_c = steps[POWER].rename(None) if POWER in steps else None, steps[zones] if zones else None
+        setpoint_c = steps[SETPOINT].rename(None)
+        return Plan(
+            Schedule(row.day, row.status, row.reason, setpoint_c, power_kw, indoor_temp_c, tuple(row.alerts)),
+            tuple(Check(**check | {"findings": tuple(check["findings"])}) for check in row.checks),
+            row.scores,
+            heading.version,
+            row.inputs_digest,
+            row.last_reading_id,
+        )
+
+    def settle(self, settlement: Settlement) -> None:
+        with self._engine.begin() as connection:
+            connection.execute(insert(settlements).values(asdict(settlement)))
+
+    def settlements(self) -> dict[date, Settlement]:
+        with self._engine.connect() as connection:
+            rows = connection.execute(select(settlements).order_by(settlements.c.day)).mappings()
+            return {row["day"]: Settlement(**row) for row in rows}

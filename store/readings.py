@@ -1,0 +1,125 @@
+"""The readings, and the quarantine. A reading is never deleted: a correction is a newer row."""
+
+from math import isnan
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Engine, bindparam, delete, func, insert, select, update
+
+from ..data_contracts import grid
+from ..data_contracts.glossary import TRENDS
+from ..data_contracts.site import Site
+from .database import from_stamps, to_frame, to_stamps
+from .tables import quarantine, readings, settlements
+
+
+class Readings:
+    """Each source is loaded once, and then kept up to date in memory. Writers hold the site's lock."""
+
+    def __init__(self, engine: Engine, site: Site) -> None:
+        self._engine, self._site = engine, site
+        self._step_min = round(site.step_h * 60)
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    def of(self, source: str) -> pd.DataFrame:
+        """The newest value of every reading, valid or not."""
+        if source not in self._frames:
+            query = select(readings.c.signal, readings.c.time, readings.c.value).order_by(readings.c.id)
+            with self._engine.connect() as connection:
+                found = connection.execute(
+                    query.where(readings.c.source == source, readings.c.step_min == self._step_min)
+                ).all()
+            rows = pd.DataFrame(found, columns=["signal", "time", "value"])
+            self._frames[source] = to_frame(rows.drop_duplicates(["signal", "time"], keep="last"))
+        return self._frames[source]
+
+    def add(self, source: str, frame: pd.DataFrame) -> int:
+        """Keep what is new or changed, and count it. From its first row to its last, `frame` has the last word."""
+        stored = self.of(source)
+        old, new = stored.reindex(index=frame.index, columns=frame.columns).to_numpy(float), frame.to_numpy(float)
+        changed = (old != new) & ~(np.isnan(old) & np.isnan(new))
+        if source == TRENDS and len(frame) and len(stored) and stored.index[0] < frame.index[0]:
+            changed[0] &= np.isnan(old[0])  # a rolling export starts partway through a step that we have whole
+        rows, columns = np.nonzero(changed)
+        if not len(rows):
+            return 0
+        times, signals = frame.index[rows], frame.columns[columns]
+        days = sorted(set(pd.DatetimeIndex(times).tz_convert(self._site.timezone).date))
+        common = {"source": source, "step_min": self._step_min}
+        with self._engine.begin() as connection:
+            connection.execute(
+                insert(readings),
+                [
+                    {**common, "signal": signal, "time": stamp, "value": _number(value)}
+                    for signal, stamp, value in zip(signals, to_stamps(times), new[changed].tolist(), strict=True)
+                ],
+            )
+            connection.execute(delete(settlements).where(settlements.c.day.in_(days)))
+        merged = stored.reindex(index=stored.index.union(frame.index), columns=stored.columns.union(frame.columns))
+        values = merged.to_numpy(float, copy=True)
+        values[merged.index.get_indexer(times), merged.columns.get_indexer(signals)] = new[changed]
+        self._frames[source] = pd.DataFrame(values, merged.index.rename("time"), merged.columns)
+        return len(rows)
+
+    def window(self, source: str, columns: list[str], start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+        """Every step from the first reading after `start` until `end`, which is on the grid."""
+        stored, step = self.of(source), self._site.step_length
+        held = stored.index[stored.index >= start]
+        steps = grid.steps_between(end - (end - held[0]) // step * step if len(held) else end, end, step)
+        return stored.reindex(index=steps, columns=columns)
+
+    def last_id(self) -> int | None:
+        """The rows up to this one are the readings as they stand now."""
+        with self._engine.connect() as connection:
+            last: int | None = connection.scalar(select(func.max(readings.c.id)))
+        return last
+
+
+class Quarantine:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def held(self) -> pd.DataFrame:
+        """The readings that are in quarantine, oldest first."""
+        rows = self._rows()
+        return rows[~rows["released"]].drop(columns=["id", "released"]).sort_values("time", ignore_index=True)
+
+    def update(self, bad: pd.DataFrame, valid: dict[str, pd.DataFrame]) -> None:
+        """Add the `bad` readings that are new, and release those whose step now has a `valid` one."""
+        found = {
+            (row["source"], row["signal"], row["time"], row["check"], _number(row["value"])): row
+            for row in bad.to_dict("records")
+        }
+        changes = []
+        for row in self._rows().to_dict("records"):
+            source, signal, time = row["source"], row["signal"], row["time"]
+            is_bad = found.pop((source, signal, time, row["check"], _number(row["value"])), None) is not None
+            is_sound = (
+                not is_bad and signal in valid.get(source, ()) and not isnan(valid[source][signal].get(time, np.nan))
+            )
+            if is_bad if row["released"] else is_sound:
+                changes.append({"row": row["id"], "released": is_sound})
+        stamps = to_stamps(pd.Index([row["time"] for row in found.values()]))
+        added = [
+            {
+                **{str(key): item for key, item in row.items()},
+                "time": stamp,
+                "value": _number(row["value"]),
+                "released": False,
+            }
+            for row, stamp in zip(found.values(), stamps, strict=True)
+        ]
+        with self._engine.begin() as connection:
+            if added:
+                connection.execute(insert(quarantine), added)
+            if changes:
+                connection.execute(update(quarantine).where(quarantine.c.id == bindparam("row")), changes)
+
+    def _rows(self) -> pd.DataFrame:
+        with self._engine.connect() as connection:
+            rows = pd.DataFrame(connection.execute(select(quarantine)).all(), columns=quarantine.columns.keys())
+        return rows.astype({"value": float, "released": bool}).assign(time=from_stamps(rows["time"]))
+
+
+def _number(value: float) -> float | None:
+    return None if isnan(value) else value

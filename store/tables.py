@@ -1,0 +1,111 @@
+"""The store's schema. Any change here needs a migration in `migrations/versions`. Times are UTC."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    DateTime,
+    Double,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+Id = BigInteger().with_variant(Integer, "sqlite")
+
+site = Table("site", metadata, Column("name", Text, primary_key=True))
+
+# Append-only. The newest row for a step counts; a null there means that the source took the reading back.
+readings = Table(
+    "readings",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("source", Text, nullable=False),
+    Column("signal", Text, nullable=False),
+    Column("time", DateTime, nullable=False),
+    Column("step_min", Integer, nullable=False),
+    Column("value", Double),
+)
+
+quarantine = Table(
+    "quarantine",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("source", Text, nullable=False),
+    Column("signal", Text, nullable=False),
+    Column("time", DateTime, nullable=False),
+    Column("value", Double),
+    Column("check", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("released", Boolean, nullable=False),
+)
+
+# Append-only. The newest row for a day counts.
+versions = Table(
+    "versions",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("day", Date, nullable=False, index=True),
+    Column("digest", Text, nullable=False),
+    Column("refusal", Text),
+    Column("description", Text, nullable=False),
+)
+
+weights = Table(
+    "weights",
+    metadata,
+    Column("version_id", ForeignKey("versions.id"), primary_key=True),
+    Column("network", Text, primary_key=True),
+    Column("safetensors", LargeBinary, nullable=False),
+)
+
+# Append-only. The newest row for a day counts.
+plans = Table(
+    "plans",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("day", Date, nullable=False, index=True),
+    Column("digest", Text, nullable=False),
+    Column("made_at", DateTime, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("alerts", JSON, nullable=False),
+    Column("checks", JSON, nullable=False),
+    Column("scores", JSON, nullable=False),
+    Column("version_id", ForeignKey("versions.id")),
+    Column("inputs_digest", Text),
+    Column("last_reading_id", Id),
+)
+
+plan_steps = Table(
+    "plan_steps",
+    metadata,
+    Column("plan_id", ForeignKey("plans.id"), primary_key=True),
+    Column("signal", Text, primary_key=True),
+    Column("time", DateTime, primary_key=True),
+    Column("value", Double),
+)
+
+# Derived: a day's row is dropped, and worked out again, when its plan or one of its readings changes.
+settlements = Table(
+    "settlements",
+    metadata,
+    Column("day", Date, primary_key=True),
+    Column("estimated", Boolean, nullable=False),
+    Column("followed", Boolean, nullable=False),
+    Column("measured_share", Double, nullable=False),
+    Column("energy_kwh", Double, nullable=False),
+    Column("cost", Double, nullable=False),
+    Column("baseline_cost", Double),
+    Column("baseline_low", Double),
+    Column("baseline_high", Double),
+    Column("discomfort_kh", Double),
+    Column("indoor_error_k", Double),
+    Column("power_error_kw", Double),
+)

@@ -1,0 +1,69 @@
+"""Where MLflow is, and a client for it. MLflow itself is imported only to connect."""
+
+import os
+import re
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+
+def tracking_uri(workspace: Path) -> str:
+    escaped = (workspace.absolute() / "mlflow.db").as_posix().replace("%", "%25").replace("?", "%3F")
+    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{escaped}"
+
+
+def is_server(uri: str) -> bool:
+    return uri.startswith(("http:", "https:", "databricks"))
+
+
+def without_secrets(text: str) -> str:
+    """`text`, with the user and password taken out of any address in it."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
+def connect(workspace: Path) -> "MlflowClient":
+    # By default MLflow retries for minutes. The mirror would rather give up, and catch up with the next run.
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
+    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    from mlflow import MlflowClient
+
+    uri = tracking_uri(workspace)
+    with FileLock(workspace / "mlflow.lock"):  # two sites must not both set up the database
+        if not os.environ.get("MLFLOW_TRACKING_URI") and not (workspace / "mlflow.db").exists():
+            _create(workspace)
+        return MlflowClient(uri, uri)
+
+
+def experiment(client: "MlflowClient", workspace: Path, name: str) -> str:
+    """The id of the experiment called `name`, which is made or restored if need be."""
+    if found := client.get_experiment_by_name(name):
+        if found.lifecycle_stage == "deleted":
+            client.restore_experiment(found.experiment_id)
+        return str(found.experiment_id)
+    artifacts = None if is_server(tracking_uri(workspace)) else (workspace.absolute() / "artifacts" / name).as_uri()
+    return client.create_experiment(name, artifacts)
+
+
+def _create(workspace: Path) -> None:
+    """Made under another name first, as MLflow can't open a database whose set-up was interrupted."""
+    from mlflow.store.db.utils import _initialize_tables
+    from sqlalchemy import URL, create_engine
+
+    unfinished = workspace / "mlflow.new"
+    for leftover in workspace.glob("mlflow.new*"):
+        leftover.unlink()
+    engine = create_engine(URL.create("sqlite", database=str(unfinished)))
+    _initialize_tables(engine)  # type: ignore[no-untyped-call]
+    engine.dispose()
+    with closing(sqlite3.connect(unfinished)) as database:
+        database.execute("PRAGMA journal_mode = WAL")  # so that the UI can read while a run writes
+    unfinished.replace(workspace / "mlflow.db")

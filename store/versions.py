@@ -1,0 +1,83 @@
+"""Model versions, as JSON and safetensors."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING
+
+from sqlalchemy import Engine, func, insert, select, update
+
+from .tables import versions, weights
+
+if TYPE_CHECKING:
+    from ..models.version import Version
+
+
+@dataclass(frozen=True)
+class Entry:
+    id: int
+    day: date
+    digest: str
+    """Of the description and the weights: it names the version wherever it is copied."""
+
+
+class Versions:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._loaded: dict[int, Version] = {}
+
+    def add(self, version: "Version", refusal: str | None) -> Entry:
+        """Keep a candidate, unless it is the very one that its day already has."""
+        description, networks = version.dump()
+        digest = _digest(description, networks)
+        query = select(versions.c.id, versions.c.digest, versions.c.refusal).where(versions.c.day == version.day)
+        with self._engine.begin() as connection:
+            last = connection.execute(query.order_by(versions.c.id.desc()).limit(1)).first()
+            if last and (last.digest, last.refusal) == (digest, refusal):
+                return Entry(last.id, version.day, digest)
+            row = insert(versions).values(day=version.day, digest=digest, refusal=refusal, description=description)
+            number = connection.execute(row.returning(versions.c.id)).scalar_one()
+            connection.execute(
+                insert(weights),
+                [{"version_id": number, "network": name, "safetensors": data} for name, data in networks.items()],
+            )
+        self._remember(number, version)
+        return Entry(number, version.day, digest)
+
+    def accepted(self, before: date) -> list[Entry]:
+        """The accepted version of each day before `before`, newest first."""
+        newest = select(func.max(versions.c.id)).where(versions.c.day < before).group_by(versions.c.day)
+        query = select(versions.c.id, versions.c.day, versions.c.digest)
+        query = query.where(versions.c.id.in_(newest), versions.c.refusal.is_(None)).order_by(versions.c.day.desc())
+        with self._engine.connect() as connection:
+            return [Entry(*row) for row in connection.execute(query)]
+
+    def refuse(self, entry: Entry, reason: str) -> None:
+        with self._engine.begin() as connection:
+            connection.execute(update(versions).where(versions.c.id == entry.id).values(refusal=reason))
+
+    def files(self, entry: Entry) -> tuple[str, dict[str, bytes]]:
+        """The description, and each network's weights."""
+        query = select(weights.c.network, weights.c.safetensors).where(weights.c.version_id == entry.id)
+        with self._engine.connect() as connection:
+            description = connection.execute(select(versions.c.description).where(versions.c.id == entry.id))
+            return description.scalar_one(), {name: bytes(data) for name, data in connection.execute(query)}
+
+    def load(self, entry: Entry) -> "Version":
+        from ..models.version import DamagedModelError, Version  # PyTorch, which a report doesn't need
+
+        if entry.id not in self._loaded:
+            description, networks = self.files(entry)
+            if _digest(description, networks) != entry.digest:
+                raise DamagedModelError(f"The model made for {entry.day} is damaged: it is not what was stored.")
+            self._remember(entry.id, Version.load(description, networks))
+        return self._loaded[entry.id]
+
+    def _remember(self, number: int, version: "Version") -> None:
+        """The last few, which are tomorrow's champion and its parent."""
+        self._loaded = dict([*self._loaded.items(), (number, version)][-4:])
+
+
+def _digest(description: str, networks: Mapping[str, bytes]) -> str:
+    return hashlib.sha256(b"".join([description.encode(), *(networks[name] for name in sorted(networks))])).hexdigest()
