@@ -26,6 +26,8 @@ EPOCHS = 5000
 RATE = 4e-3
 """R_T. It falls to a tenth for the last third of the epochs."""
 TRAINING_SHARE = 0.8
+BATCH = 128
+"""The paper gives none. This one stays in the cache, and made an epoch quicker than 64, 256 or all the samples."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +75,16 @@ class Network(nn.Module):
         return output
 
     def learn(self, inputs: Tensor, targets: Tensor, epochs: int) -> None:
-        """Adam on the whole batch, which is the quickest way through an epoch."""
+        """Adam over samples that are already shuffled."""
+        batches = list(zip((part.contiguous() for part in inputs.split(BATCH, 1)), targets.split(BATCH), strict=True))
         optimizer = torch.optim.Adam(self.parameters(), lr=RATE, fused=True)
         for epoch in range(epochs):
             optimizer.param_groups[0]["lr"] = RATE if 3 * epoch < 2 * epochs else RATE / 10
-            optimizer.zero_grad()
-            torch.autograd.backward(nn.functional.mse_loss(self(inputs), targets))
-            optimizer.step()
+            for batch, wanted in batches:
+                optimizer.zero_grad()
+                error = nn.functional.mse_loss(self(batch), wanted, reduction="sum") / BATCH
+                torch.autograd.backward(error)
+                optimizer.step()
         optimizer.zero_grad()
 
 
@@ -106,9 +111,9 @@ class PaperChain:
     def updated(self, site: Site, lesson: Lesson) -> Self:
         """All the epochs again, on a shuffled 80 % of the whole history unless the lesson holds steps out itself."""
         history = lesson.history
-        rows = np.arange(steps_a_day(site), len(history))
+        rows = np.random.default_rng(site.method.seed).permutation(np.arange(steps_a_day(site), len(history)))
         if lesson.held_out is None:
-            rows = np.random.default_rng(site.method.seed).permutation(rows)[: round(TRAINING_SHARE * len(rows))]
+            rows = rows[: round(TRAINING_SHARE * len(rows))]
         else:
             rows = rows[~lesson.held_out[rows]]
         windows = self._windows(site, history, rows, 1)

@@ -56,7 +56,7 @@ def plan_ideal(site: Site, day: date, physics: Physics, prices: Floats) -> Sched
     problem += lpSum(float(c) / scale * p for c, p in zip(prices, power_kw, strict=True)) + (
         DISCOMFORT_IN_KWH * discomfort_kh
     )
-    if problem.solve(HiGHS(msg=False, gapRel=1e-4, threads=1)) != LpStatusOptimal:
+    if problem.solve(HiGHS(msg=False, gapRel=1e-4)) != LpStatusOptimal:
         raise PrecoolError(f"HiGHS found no ideal plan for {day}.")
 
     filled_kw = np.array([[block.value() for block in hour] for hour in blocks])

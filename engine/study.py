@@ -1,0 +1,141 @@
+"""Section IV of the paper, on the reference office. Each learned day is kept, so a stopped study carries on."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts.glossary import PRICE
+from ..data_contracts.study import STRATEGIES, VARIANTS, Findings, Run, ShuffledTest
+from ..models.chain import NETWORKS
+from ..models.scale import Scale
+from ..models.scoring import shuffled_test
+from ..models.threads import one_thread
+from ..models.version import RECIPES
+from ..store.journal import Journal, claim
+from .inputs import history_until
+from .scenario import Scenario
+from .simulate import simulate
+from .strategies import Learner, Plan, Strategy
+
+REFERENCES: tuple[Strategy, ...] = ("fixed", "ideal")
+RIVALS: tuple[Strategy, ...] = (*REFERENCES, "setback", "precool")
+
+
+@dataclass
+class JournaledLearner:
+    """Repeats the days that are in the journal, then takes up the versions that they left and goes on learning."""
+
+    learner: Learner
+    journal: Journal
+    seconds: list[float] = field(default_factory=list)
+    """What each day took when it was first planned."""
+
+    def plan(self, day: date, trends: pd.DataFrame, in_force: "pd.Series[float]") -> Plan:
+        if page := self.journal.page(day):
+            self.seconds.append(page.seconds)
+            return Plan(page.schedule, page.scores)
+        if not self.learner.accepted and (before := self.journal.page(day - timedelta(1))):
+            self.learner.accepted = {made: self.journal.version(made) for made in before.versions}
+        started = perf_counter()
+        plan = self.learner.plan(day, trends, in_force)
+        self.seconds.append(perf_counter() - started)
+        self.journal.add(plan.schedule, plan.scores, self.seconds[-1], self.learner.accepted.values())
+        return plan
+
+
+@dataclass(frozen=True)
+class Study:
+    scenario: Scenario
+    dates: pd.DatetimeIndex
+    variant_days: int
+    seeds: int
+    folder: Path
+    """For the journals."""
+
+    @property
+    def work(self) -> int:
+        """How many times `run` reports progress."""
+        days, variants = self.scenario.period.days, len(VARIANTS) + len(REFERENCES)
+        return days * len(STRATEGIES) + self.seeds * self.variant_days * variants + len(self._tested_days())
+
+    def run(self, advance: Callable[[], None]) -> Findings:
+        scenario = self.scenario
+        self.folder.mkdir(parents=True, exist_ok=True)
+        claim(self.folder, self._digests())
+        runs = {"learned": self._run(scenario, "learned", advance)}
+        runs |= {name: self._run(scenario, name, advance) for name in RIVALS}
+        seeds = []
+        for seed in range(self.seeds):
+            short = replace(scenario, period=replace(scenario.period, days=self.variant_days)).varied(seed=seed)
+            variants = {
+                name: self._run(short.varied(networks=networks, online=online), "learned", advance)
+                for name, (networks, online) in VARIANTS.items()
+            }
+            seeds.append(variants | {name: self._run(short, name, advance) for name in REFERENCES})
+        return Findings(self.dates, runs, seeds, self._shuffled(runs["learned"], advance))
+
+    def _run(self, scenario: Scenario, strategy: Strategy, advance: Callable[[], None]) -> Run:
+        site, method = scenario.site, scenario.site.method
+        name = f"{method.networks}-networks-{'online' if method.online else 'offline'}-seed-{method.seed}"
+        learner = JournaledLearner(Learner(site, scenario.weather, scenario.prices), Journal(self.folder / name, site))
+        rows, hours = [], []
+        for number, day in enumerate(simulate(scenario, learner if strategy == "learned" else strategy), start=1):
+            nrmse = day.scores.nrmse if day.scores else dict.fromkeys(NETWORKS)
+            rows.append(
+                {
+                    "day": number,
+                    "status": day.schedule.status,
+                    "cost": day.cost,
+                    "energy_kwh": day.energy_kwh,
+                    "discomfort_kh": day.discomfort_kh,
+                    "seconds": learner.seconds[-1] if strategy == "learned" else day.seconds,
+                    **{f"nrmse_{network}": np.nan if score is None else score for network, score in nrmse.items()},
+                }
+            )
+            hours.append(day.truth.assign(day=number, **{PRICE: scenario.prices}))
+            advance()
+        return Run(pd.DataFrame(rows).set_index("day"), pd.concat(hours))
+
+    def _tested_days(self) -> list[int]:
+        return sorted({1, self.scenario.period.days})
+
+    @one_thread()
+    def _shuffled(self, learned: Run, advance: Callable[[], None]) -> list[ShuffledTest]:
+        scenario, site = self.scenario, self.scenario.site
+        with scenario.build() as office:
+            past = office.run(scenario.history_setpoints())
+        trends = pd.concat([past, learned.hours[past.columns]])
+        histories = {
+            day: history_until(
+                site, trends, scenario.weather, site.run_time(scenario.period.first + timedelta(day - 1))
+            )
+            for day in self._tested_days()
+        }
+        tests = []
+        for day, history in histories.items():
+            test = shuffled_test(site, RECIPES[site.method.recipe], history, Scale.of(histories[1]))
+            actual = (test.power_kw, test.cooling_kw, test.indoor_temp_c)
+            estimated = (test.predicted.power_kw, test.predicted.cooling_kw, test.predicted.indoor_temp_c)
+            points = {
+                name: pd.DataFrame({"actual": was.ravel(), "estimated": guess.ravel()})
+                for name, was, guess in zip(NETWORKS, actual, estimated, strict=True)
+                if guess is not None
+            }
+            tests.append(ShuffledTest(day, test.scores().nrmse, points))
+            advance()
+        return tests
+
+    def _digests(self) -> list[str]:
+        """One for the settings and one for each day's data, so that a shortened study can be run on to its end."""
+        scenario = self.scenario
+        data = scenario.weather.assign(**{PRICE: scenario.prices}).to_numpy()
+        settings = repr((version("precool"), scenario.site.method, scenario.period.first)).encode()
+        parts = [settings, *(day.tobytes() for day in np.split(data, scenario.period.all_days))]
+        return [hashlib.sha256(part).hexdigest()[:16] for part in parts]
