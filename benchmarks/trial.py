@@ -1,7 +1,8 @@
 """The learned strategy against twelve hand rules, on EnergyPlus buildings that it was not written for.
 
 From Monday 4 June 2018, 28 days at 23 °C, then 42 under the strategy. Cost counts the last 28 days, and discomfort all
-42. The best rule is the cheapest in hindsight. What the rules did is cached, as they never change.
+42. The best rule is the cheapest in hindsight among those whose mean discomfort is within 0.2 K·h of set-back's, the
+same allowance as the learned strategy has. What the rules did is cached, as they never change.
 
     python benchmarks/trial.py                                  the six main cases
     python benchmarks/trial.py small-phoenix --tariff houston   one case
@@ -21,6 +22,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from targets import check
 
 from precool.data_contracts import grid
 from precool.data_contracts.glossary import POWER, zone_columns
@@ -32,6 +34,7 @@ from precool.simulators.flaws import Flaws
 
 PERIOD = Period(date(2018, 7, 2), days=42, history="fixed", history_days=28)
 COST_DAYS = 28
+ALLOWED_KH = 0.2
 NOISY = Flaws(sensor_noise_k=0.2, missing=0.05, forecast_error_k=1.5)
 MAIN = {
     "small": ("RefBldgSmallOfficeNew2004", "Chicago"),
@@ -120,13 +123,6 @@ def under_learner(scenario: Scenario, show_days: bool) -> Outcome:
     return Outcome.of(scenario, pd.concat([day.truth for day in days]))
 
 
-def check(what: str, measured: float, unit: str, *, at_most: float = np.inf, at_least: float = -np.inf) -> bool:
-    met = at_least <= measured <= at_most
-    target = f"at most {at_most:g}" if np.isfinite(at_most) else f"at least {at_least:g}"
-    print(f"  {what:<48}{measured:8.2f} {unit:<4} target {target:<13} {'met' if met else 'MISSED'}", flush=True)
-    return met
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("buildings", nargs="*", metavar="BUILDING", help=", ".join([*GROUPS, *BUILDINGS]))
@@ -150,11 +146,15 @@ def main() -> int:
             name: Outcome.of(scenario, under_rule(building, scenario, name, options.cache))
             for name in ["fixed", *RULES]
         }
-        name = min(RULES, key=lambda name: rules[name].cost)
+        by_cost = sorted(RULES, key=lambda name: rules[name].cost)
+        name = next(name for name in by_cost if rules[name].mean_kh <= rules[SETBACK].mean_kh + ALLOWED_KH)
         fixed, best = rules["fixed"], rules[name]
         print(f"{', '.join(BUILDINGS[building])}, {tariff}")
         print(f"  23 °C ${fixed.cost:.1f}; set-back ${rules[SETBACK].cost:.1f}; best rule ({name}) ${best.cost:.1f}")
         print(f"  the best rule's discomfort: mean {best.mean_kh:.2f}, worst {best.worst_kh:.2f} K·h", flush=True)
+        if name != by_cost[0]:
+            cheap = rules[by_cost[0]]
+            print(f"  cheaper but less comfortable ({by_cost[0]}): ${cheap.cost:.1f}, mean {cheap.mean_kh:.2f} K·h")
         if options.rules_only:
             continue
         learned = under_learner(scenario, options.show_days)
@@ -162,7 +162,9 @@ def main() -> int:
         above_pct = 100 * (learned.cost / best.cost - 1)
         below_pct += [-above_pct] * (tariff == "houston")
         met.append(check("cost above the best rule's", above_pct, "%", at_most=1.5))
-        met.append(check("mean discomfort above the best rule's", learned.mean_kh - best.mean_kh, "K·h", at_most=0.2))
+        met.append(
+            check("mean discomfort above the best rule's", learned.mean_kh - best.mean_kh, "K·h", at_most=ALLOWED_KH)
+        )
         met.append(check("worst day above the best rule's", learned.worst_kh - best.worst_kh, "K·h", at_most=2))
         if options.noisy:
             noisy = under_learner(replace(scenario, flaws=NOISY._replace(seed=options.seed)), options.show_days)
