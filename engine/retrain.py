@@ -123,8 +123,8 @@ def _test(
 ) -> tuple[Scores, tuple[DayErrors, ...]]:
     actual = expected = replay(site, chain, history, starts)
     if not forecast.empty:
-        as_forecast = forecast.reindex(history.index).combine_first(history)
-        expected = replay(site, chain, as_forecast, starts)
+        issued = forecast.reindex(history.index).fillna(history[forecast.columns])
+        expected = replay(site, chain, history.assign(**{name: issued[name] for name in issued}), starts)
     times = pd.DatetimeIndex(history.index)
     finite = np.isfinite(actual.predicted.indoor_temp_c).all(axis=(1, 2))
     return actual.scores(), tuple(DayErrors.of(site, times, actual, expected, day) for day in np.flatnonzero(finite))

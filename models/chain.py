@@ -52,6 +52,10 @@ class Lesson:
 class Chain(Protocol):
     scale: Scale
 
+    @property
+    def holds_setpoint(self) -> bool:
+        """Whether the thermostat is known to reach its set-point within a step, capacity allowing."""
+
     @classmethod
     def fit(cls, site: Site, lesson: Lesson, scale: Scale) -> Self:
         """Train from nothing."""

@@ -35,17 +35,17 @@ class Features:
     def __init__(self, site: Site, scale: Scale, frame: pd.DataFrame) -> None:
         times = pd.DatetimeIndex(frame.index)
         self._step_h = site.step_h
-        self._signals = {name: _standardized(frame[name], scale) for name in scale.environment}
+        self._signals = {name: _standardized(name, frame, scale) for name in scale.environment}
         self._hour = grid.clock_hours(times, site.timezone).to_numpy()
         self._weekday = times.tz_convert(site.timezone).day_of_week.to_numpy()
         self._workday = site.workday(times).astype(float)
-        self._occupied = site.occupied(times).astype(float)
+        self.occupied = site.occupied(times).astype(float)
         angle = 2 * np.pi * self._hour / 24
         self._waves = [np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)]
 
     def plain(self) -> Floats:
         """For the LSTMs, which make their own lags and products."""
-        return np.column_stack([*self._signals.values(), *self._waves, self._workday, self._occupied])
+        return np.column_stack([*self._signals.values(), *self._waves, self._workday, self.occupied])
 
     def loads(self) -> Floats:
         """For the loads on the thermostat and the envelope."""
@@ -65,7 +65,7 @@ class Features:
             if name in (OUTDOOR_TEMP, SOLAR, INTERNAL_LOAD):
                 terms += [*(0.7 * memories(values, self._step_h)), 0.5 * values * self._workday]
             if name in (OUTDOOR_TEMP, DEW_POINT):
-                terms += [0.5 * np.maximum(0, values), 0.5 * values * self._occupied]
+                terms += [0.5 * np.maximum(0, values), 0.5 * values * self.occupied]
             if name in (OUTDOOR_TEMP, SOLAR):
                 terms += [0.4 * values * wave for wave in self._waves[:2]]
         return terms
@@ -76,7 +76,7 @@ class Features:
         return [
             np.full(len(self._hour), 5.0),
             self._workday,
-            self._occupied,
+            self.occupied,
             *(0.5 * wave * days for wave in self._waves for days in (1, self._workday)),
             *(0.25 * hour for hour in hours),
             *(0.4 * hour * self._workday for hour in hours),
@@ -85,8 +85,13 @@ class Features:
         ]
 
 
-def _standardized(readings: "pd.Series[float]", scale: Scale) -> Floats:
-    name = str(readings.name)
+def bridged(values: Floats) -> Floats:
+    """With holes interpolated, and zero if there is no value at all."""
+    known = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))
+
+
+def _standardized(name: str, frame: pd.DataFrame, scale: Scale) -> Floats:
     mean = 0.0 if name == SOLAR else scale.mean[name]
-    values = readings.interpolate(limit_direction="both").fillna(mean).to_numpy()
-    return np.asarray(2 * (values - mean) / max(scale.span[name], LEAST_SPAN.get(name, 0.0)))
+    values = frame[name].to_numpy(float) if name in frame else np.full(len(frame), np.nan)
+    return bridged(2 * (values - mean) / max(scale.span[name], LEAST_SPAN.get(name, 0.0)))

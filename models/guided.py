@@ -17,11 +17,23 @@ from .linked import Form, Linked
 from .scale import Scale
 from .windows import Timeline, tensor, turn
 
+FIRM_GRIP = 0.8
+REMEMBERED_H = 21 * 24
+"""The slowest of the chain's memories has faded by then."""
+
 
 @dataclass
 class GuidedChain:
     scale: Scale
     linked: Linked
+
+    @property
+    def holds_setpoint(self) -> bool:
+        if not self.linked.form.fast:
+            return False
+        envelope = self.linked.envelope
+        grip = envelope.gains[[gain.name for gain in envelope.used].index("grip")]
+        return float(grip.median()) > FIRM_GRIP
 
     @classmethod
     def fit(cls, site: Site, lesson: Lesson, scale: Scale) -> Self:
@@ -31,7 +43,8 @@ class GuidedChain:
         return type(self)(self.scale, training.update(site, lesson, self.scale, self.linked))
 
     def respond(self, site: Site, frame: pd.DataFrame, starts: Positions, steps: int) -> Response:
-        windows = Timeline(site, self.scale, frame).cut(starts, steps)
+        first = max(0, int(starts.min()) - round(REMEMBERED_H / site.step_h))
+        windows = Timeline(site, self.scale, frame.iloc[first : starts.max() + steps]).cut(starts - first, steps)
         with torch.no_grad():
             drives = self.linked.drives(windows, self.linked.recalled(windows.sequence, windows.lags, steps))
 

@@ -68,8 +68,8 @@ class Thermostat(Network):
     """L1: the power asked for, which never falls when the set-point does."""
 
     GAINS = (
-        Gain("proportional", 0, 2, 0.1, 0.03, 0.0),
-        Gain("integral", 0, 2, 0.1, 0.03, 0.0),
+        Gain("proportional", 0, 2, 0.1, 0.03, None),
+        Gain("integral", 0, 2, 0.1, 0.03, None),
         Gain("carry", 0, 1, 0.5, 0.6, 0.0),
         Gain("pull", 0, 3, 0.3, None, 0.15),
         Gain("pull_when_hot", 0, 0.08, 0.02, None, 0.02),
@@ -80,10 +80,9 @@ class Thermostat(Network):
     SPREAD = 0.06
 
     @staticmethod
-    def feedback(gains: Gains, state: State, error: Tensor, base: Tensor) -> Tensor:
-        """A PI law in velocity form (A1, A2), on top of a base load."""
-        change = gains["proportional"] * (error - state.error) + gains["integral"] * error
-        return base + gains["carry"] * state.power + change
+    def feedback(gains: Gains, state: State, error: Tensor) -> Tensor:
+        """What a PI law in velocity form (A1, A2) adds to the power carried over from the step before."""
+        return gains["proportional"] * (error - state.error) + gains["integral"] * error
 
     @staticmethod
     def holding(

@@ -16,7 +16,7 @@ from ..data_contracts.day import Floats
 from ..data_contracts.glossary import COOLING, INDOOR_TEMP, OUTDOOR_TEMP, POWER, SETPOINT
 from ..data_contracts.site import Site
 from .chain import Positions
-from .features import Features, memories, memory_rates
+from .features import Features, bridged, memories, memory_rates
 from .scale import Scale
 
 LAGS_H = 24
@@ -68,24 +68,23 @@ class Timeline:
     """A frame in the networks' units, from which windows are cut."""
 
     def __init__(self, site: Site, scale: Scale, frame: pd.DataFrame) -> None:
-        frame = frame.reindex(columns=sorted({*scale.columns, SETPOINT, COOLING, OUTDOOR_TEMP}))
-        kelvin = turn(site) * (frame[[SETPOINT, OUTDOOR_TEMP, *scale.zones]] - scale.mean[INDOOR_TEMP])
-        flows = frame[[POWER, COOLING]] / [scale.span[POWER], scale.span.get(COOLING, 1.0)]
-        if not scale.meters_cooling:
-            flows[COOLING] = np.nan
-        outputs = pd.concat([flows, kelvin[list(scale.zones)]], axis="columns")
+        def column(name: str) -> Floats:
+            return frame[name].to_numpy(float) if name in frame else np.full(len(frame), np.nan)
+
+        def kelvin(name: str) -> Floats:
+            return turn(site) * (column(name) - scale.mean[INDOOR_TEMP])
+
         self.step_h = site.step_h
-        self.measured = outputs.to_numpy()
-        # Holes take the last reading, never a later one: a window's start must not know its own outcome.
-        held = outputs.ffill()
-        self._zones = held[list(scale.zones)].fillna(0).to_numpy()
-        self._power = held[POWER].fillna(0).to_numpy()
-        self._cooling = held[COOLING].fillna(0).to_numpy() if scale.meters_cooling else self._power
-        self._setpoint = kelvin[SETPOINT].ffill().fillna(0).to_numpy()
-        self._outdoor = kelvin[OUTDOOR_TEMP].interpolate(limit_direction="both").fillna(0).to_numpy()
-        self._occupied = site.occupied(pd.DatetimeIndex(frame.index)).astype(float)
+        power, cooling = (column(name) / scale.span.get(name, np.nan) for name in (POWER, COOLING))
+        self.measured = np.column_stack([power, cooling, *map(kelvin, scale.zones)])
+        held = _held(self.measured)
+        self._power, self._zones = held[:, 0], held[:, 2:]
+        self._cooling = held[:, 1] if scale.meters_cooling else self._power
+        self._setpoint = _held(kelvin(SETPOINT)[:, None])[:, 0]
+        self._outdoor = bridged(kelvin(OUTDOOR_TEMP))
         self._mass = memories(self._zones, site.step_h)
         features = Features(site, scale, frame)
+        self._occupied = features.occupied
         self._loads, self._efficiency, self._plain = features.loads(), features.efficiency(), features.plain()
 
     def cut(self, starts: Positions, steps: int) -> Windows:
@@ -115,3 +114,9 @@ class Timeline:
             sequence=tensor(self._plain[np.hstack([before, rows])]),
             lags=tensor(np.pad(lags, ((0, 0), (0, steps), (0, 0)))),
         )
+
+
+def _held(values: Floats) -> Floats:
+    """Holes take the last reading, never a later one: a window's start must not know its own outcome."""
+    read_at = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
+    return np.nan_to_num(np.take_along_axis(values, np.maximum.accumulate(read_at), axis=0))

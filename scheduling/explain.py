@@ -47,11 +47,7 @@ def explain(
         why = "Nobody is in, so the building rests."
     if (outside_kh := discomfort_kh(site, indoor_temp_c)) >= NOTABLE_KH:
         return f"{why} The band can't be held throughout: an estimated {outside_kh:.1f} K·h outside it."
-    cost, baseline = float(power_kw @ prices), float(baseline_kw @ prices)
-    if baseline <= 0:
-        return why
-    way = "less" if cost <= baseline else "more"
-    return f"{why} Estimated to cost {abs(1 - cost / baseline):.0%} {way} than the baseline."
+    return why
 
 
 def _heaviest_run(chosen: Flags, weights: np.ndarray) -> slice | None:

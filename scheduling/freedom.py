@@ -14,15 +14,15 @@ TRIED_H = 2
 
 
 def setpoint_range(
-    site: Site, history: pd.DataFrame, times: pd.DatetimeIndex, *, cautious: bool
+    site: Site, history: pd.DataFrame, times: pd.DatetimeIndex, *, in_band: bool
 ) -> tuple[Floats, Floats]:
-    """The site's limits, narrowed to the tried range and a step more. When cautious, occupied hours stay in band."""
+    """The site's limits, narrowed to the tried range and a step more. `in_band` keeps occupied hours in the band."""
     limit_low, limit_high = site.setpoint_limits(times)
     tried = history[SETPOINT].dropna()
     was_occupied, occupied = site.occupied(pd.DatetimeIndex(tried.index)), site.occupied(times)
     band = site.comfort.band
     low, high = np.full(len(times), band.low, dtype=float), np.full(len(times), band.high, dtype=float)
-    for kind in (False,) if cautious else (False, True):
+    for kind in (False,) if in_band else (False, True):
         values = np.sort(tried.to_numpy()[was_occupied == kind])
         if len(values):
             rank = min(round(TRIED_H / site.step_h), len(values)) - 1

@@ -15,14 +15,13 @@ from ..models.outlook import complete_forecast
 
 PAST_MIDNIGHT = 10 * grid.HOUR
 """Planned and then dropped, so that a day doesn't end by spending the cooling that the next one needs."""
-REMEMBERED = 21 * grid.DAY
-"""The slowest of the chain's memories has faded by then."""
 
 
 @dataclass(frozen=True)
 class Horizon:
     times: pd.DatetimeIndex
     zones: tuple[str, ...]
+    holds_setpoint: bool
     prices: Floats
     """Past midnight, estimated: the median for the time of day over the planned day and the week before."""
     response: Response
@@ -32,10 +31,10 @@ class Horizon:
     @classmethod
     def of(cls, site: Site, inputs: Inputs, chain: Chain) -> Self:
         """Rolls the chain from the last reading to midnight under the schedule in force, ahead of every plan."""
-        steps, history = site.steps(inputs.day), inputs.history.loc[inputs.history.index[-1] - REMEMBERED :]
+        steps, history = site.steps(inputs.day), inputs.history
         end = steps[-1] + site.step_length
         beyond = grid.steps_between(end, end + PAST_MIDNIGHT, site.step_length)
-        forecast = complete_forecast(site, inputs.history, inputs.forecast, chain.scale.environment)
+        forecast = complete_forecast(site, history, inputs.forecast, chain.scale.environment)
         tomorrow = forecast.reindex(beyond - grid.DAY, method="nearest").set_axis(beyond)
         frame = pd.concat([history, forecast, tomorrow])
         before = pd.DatetimeIndex(forecast.index[: -len(steps)])
@@ -56,10 +55,11 @@ class Horizon:
         return cls(
             pd.DatetimeIndex(times),
             chain.scale.zones,
+            chain.holds_setpoint,
             np.concatenate([inputs.prices.loc[steps], _usual_prices(site, inputs.prices, beyond)]),
             response,
-            last_setpoint_c=float([*inputs.history[SETPOINT].dropna().iloc[-1:], *lead_in][-1]),
-            last_power_kw=float([*inputs.history[POWER].dropna().iloc[-1:], *lead_in_kw][-1]),
+            last_setpoint_c=float([*history[SETPOINT].dropna().iloc[-1:], *lead_in][-1]),
+            last_power_kw=float([*history[POWER].dropna().iloc[-1:], *lead_in_kw][-1]),
         )
 
 

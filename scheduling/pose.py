@@ -21,13 +21,15 @@ DISCOMFORT_PER_KH = 0.5
 OVERLOAD = 3.0
 """Times the dearest price."""
 MOVE_PER_K = 5e-5
-CHANGE = 3e-4
+CHANGE = 4e-4
 DEPARTURE_PER_KH = 3e-5
 
 REST_K = 5.0
 """How far outside the band an empty building rests, limits allowing."""
 WIDEST_MARGIN = 0.35
 """As a share of the band, at each edge."""
+HELD_WITHIN_K = 0.1
+"""A held zone is at its set-point, which is kept in band. A prediction this close to the band's edge says no more."""
 STUBBORN_K = 0.3
 STUBBORN_SHARE = 0.6
 STUBBORN_OVER = 14 * grid.DAY
@@ -73,11 +75,13 @@ def pose(
 ) -> Problem:
     times, band, limits = horizon.times, site.comfort.band, site.limits
     occupied = site.occupied(times)
-    lowest_c, highest_c = setpoint_range(site, inputs.history, times, cautious=cautious)
+    lowest_c, highest_c = setpoint_range(site, inputs.history, times, in_band=cautious or horizon.holds_setpoint)
     resting_c = np.where(occupied, from_cheap_edge(site, 0), from_cheap_edge(site, REST_K)).clip(lowest_c, highest_c)
     plain = horizon.response(np.array([site.baseline_setpoints(times), np.full(len(times), from_cheap_edge(site, 0))]))
 
     cool_k, warm_k = (min(margin, WIDEST_MARGIN * (band.high - band.low)) for margin in margins_k(record))
+    if horizon.holds_setpoint and not cautious:
+        cool_k = warm_k = -HELD_WITHIN_K
     zones = np.ones(len(horizon.zones))
     coolest_c = np.where(occupied, band.low + cool_k, -np.inf)[:, None] * zones
     warmest_c = np.where(occupied, band.high - warm_k, np.inf)[:, None] * zones
