@@ -31,6 +31,8 @@ DEAD_BAND_K = 0.2
 WEATHER_RUN = 3
 """`kind_of_sim` once sizing is over."""
 JOULES_PER_KWH = 3.6e6
+SPARE = timedelta(365)
+"""Never run. Shading is averaged over weeks that a period's end cuts short, which would make days depend on it."""
 
 
 def energyplus_site(
@@ -62,7 +64,7 @@ class EnergyPlusBuilding:
         self._done = 0
         self.weather = weather.means(self._times, site.step_length)
         """What it will be outdoors at every step: a perfect forecast."""
-        self._engine = _Engine(model, weather, site, first, first + timedelta(days - 1))
+        self._engine = _Engine(model, weather, site, first, first + timedelta(days) + SPARE)
         self._thread = Thread(target=self._engine.simulate, name="energyplus", daemon=True)
 
     def __enter__(self) -> Self:
@@ -96,7 +98,7 @@ class EnergyPlusBuilding:
         columns = [POWER, *(zone_column(thermostat.zone) for thermostat in self._engine.thermostats)]
         means = np.reshape(rows, (len(times), self._engine.timesteps, len(columns))).mean(axis=1)
         logged = pd.DataFrame(means, times, columns).assign(**{SETPOINT: setpoints_c.to_numpy(float)})
-        return pd.concat([logged, self.weather.loc[times]], axis="columns")
+        return pd.concat([logged, self.weather.loc[times]], axis="columns", sort=False)
 
 
 class _Engine:

@@ -52,7 +52,7 @@ class Epw:
         """Outdoor temperature, dew point and sun over each step, between the file's hours as EnergyPlus takes them."""
         first = times[0].tz_convert(self.timezone).floor("h") - grid.HOUR
         hours = pd.date_range(first, (times[-1] + 2 * grid.HOUR).tz_convert(self.timezone), freq="h")
-        day = hours.dayofyear - 1 + (~hours.is_leap_year & (hours.month > 2))
+        day = hours.day_of_year - 1 + (~hours.is_leap_year & (hours.month > 2))
         year = self._hours().iloc[24 * day + hours.hour]
         starts = np.arange(len(hours))
         middles = ((times - first.tz_convert("UTC") + step / 2) / grid.HOUR).to_numpy()

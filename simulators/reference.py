@@ -67,7 +67,7 @@ def reference_site(timezone: str, name: str = "reference-office") -> Site:
 def environment(outdoor_temp_c: "pd.Series[float]", timezone: str) -> pd.DataFrame:
     """The paper's E (T_x, T_a, T_e and Q_i) from the hourly outdoor temperature."""
     local = pd.DatetimeIndex(outdoor_temp_c.index).tz_convert(timezone)
-    hour, day = local.hour.to_numpy(), (local.dayofyear + 366 * (local.year % 4)).to_numpy()
+    hour, day = local.hour.to_numpy(), (local.day_of_year + 366 * (local.year % 4)).to_numpy()
     variation = 1 + 0.15 * np.sin(2.4 * day) + 0.05 * np.sin(0.7 * (24 * day + hour))
     return pd.DataFrame(
         {
@@ -123,7 +123,7 @@ class ReferenceOffice:
             self.state = State(float(indoor_c), float(mass_c), integral_k, power_kw)
             rows.append((setpoint_c, power_kw, cooling_kw, indoor_c))
         logged = pd.DataFrame(rows, setpoints_c.index, [SETPOINT, POWER, COOLING, ZONE], dtype=float)
-        return pd.concat([logged, around], axis="columns")
+        return pd.concat([logged, around], axis="columns", sort=False)
 
     def physics(self, times: pd.DatetimeIndex) -> Physics:
         """The next hours as the ideal strategy knows them: A4's terms, with the heat pump's curve in linear blocks."""
