@@ -52,7 +52,7 @@ def _summary(file: "SiteFile", plan: "Plan") -> "list[RenderableType]":
         table.add_row(
             time[11:16], *(figure(x, 1) for x in (degrees(site, setpoint_c), power_kw, degrees(site, indoor_c)))
         )
-    lines = [f"{site.name}, {schedule.day}: {schedule.status}. {schedule.reason}"]
+    lines: list[RenderableType] = [f"{site.name}, {schedule.day}: {schedule.status}. {schedule.reason}"]
     if plan.scores:
         scores = (f"{name} {figure(plan.scores.get(f'nrmse_{name}'), 4) or 'not scored'}" for name in NETWORKS)
         lines.append(f"nRMSE on readings not trained on: {', '.join(scores)}.")

@@ -135,7 +135,7 @@ def _stuck_h(site: Site, name: str, values: Floats, setpoint: Floats) -> Floats:
     stuck_h = np.zeros(len(values))
     at = np.flatnonzero(np.isfinite(values))
     read = values[at]
-    edges = np.flatnonzero(np.abs(np.diff(read, prepend=np.inf, append=np.inf)) > 1e-9)
+    edges = np.r_[0, np.flatnonzero(np.abs(np.diff(read)) > 1e-9) + 1, len(read)]
     long = np.diff(edges) * site.step_h >= STUCK_H / 2
     for first, end in zip(edges[:-1][long], edges[1:][long], strict=True):
         run, value = at[first:end], float(read[first])

@@ -8,7 +8,7 @@ import great_expectations as gx
 import pandas as pd
 from great_expectations.core.batch_definition import BatchDefinition
 from great_expectations.data_context.types.base import ProgressBarsConfig
-from great_expectations.expectations import ExpectColumnValuesToBeBetween
+from great_expectations.expectations.core.expect_column_values_to_be_between import ExpectColumnValuesToBeBetween
 
 from .errors import PrecoolError
 from .faults import STUCK_H
@@ -19,7 +19,7 @@ GAPS_PCT = 20.0
 
 def _expect(
     check: str, column: str, description: str, most: float, strict: bool = False
-) -> gx.expectations.Expectation:
+) -> ExpectColumnValuesToBeBetween:
     return ExpectColumnValuesToBeBetween(
         column=column, max_value=most, strict_max=strict, description=description, meta={"check": check}
     )

@@ -42,7 +42,7 @@ def fall_back(run: Run, cause: BaseException) -> Outcome:
 
 def _last_setpoint_c(run: Run) -> float | None:
     yesterday = run.station.store.plans.of(run.day - timedelta(1))
-    return yesterday and float(yesterday.schedule.setpoint_c.iloc[-1])
+    return float(yesterday.schedule.setpoint_c.iloc[-1]) if yesterday else None
 
 
 def _send(run: Run, schedule: Schedule, last_setpoint_c: float | None) -> Plan:

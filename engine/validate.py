@@ -38,7 +38,7 @@ def validate(run: Run, trends: Ingested, weather: Ingested, prices: Ingested) ->
     run.alerts += [finding for check in on_the_day for finding in check.findings]
 
     yesterday = store.plans.of(day - timedelta(1))
-    in_force = yesterday.schedule.setpoint_c if yesterday else pd.Series([], site.steps(day, days=0), dtype=float)
+    in_force = yesterday.schedule.setpoint_c if yesterday else pd.Series(0.0, site.steps(day, days=0))
     inputs = assemble(site, day, valid[TRENDS], valid[WEATHER], valid[PRICES][PRICE], in_force)
     run.inputs_digest = _digest(inputs)
     return inputs

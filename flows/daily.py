@@ -10,22 +10,27 @@ from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
 from ..engine.run import Outcome, Run, describe
-from ..engine.station import open_site
+from ..engine.station import Station, open_site
 from ..tasks import steps
 
 on_day_done: ContextVar[Callable[[], None]] = ContextVar("on_day_done", default=lambda: None)
 """For a progress bar. It is no parameter, as those of a flow must fit in a form."""
 
 
+def _day(station: Station, day: date | None) -> date:
+    return day or station.site.day_after(pd.Timestamp(flow_run.scheduled_start_time))
+
+
 def _daily_name() -> str:
-    return f"{Path(flow_run.parameters['site_file']).parent.name} {flow_run.parameters.get('day') or 'tomorrow'}"
+    with open_site(Path(flow_run.parameters["site_file"])) as station:
+        return f"{station.site.slug} {_day(station, flow_run.parameters.get('day'))}"
 
 
 @flow(name="daily", flow_run_name=_daily_name, persist_result=False)
 def daily(site_file: Path, day: date | None = None) -> Outcome:
     """Plan one local day, by default the one after the run's scheduled time."""
     with open_site(site_file) as station:
-        run = Run(station, day or station.site.day_after(pd.Timestamp(flow_run.scheduled_start_time)))
+        run = Run(station, _day(station, day))
         try:
             inputs = steps.validate(run, steps.ingest_trends(run), steps.ingest_weather(run), steps.ingest_prices(run))
             version = steps.promote(run, inputs, steps.retrain(run, inputs))

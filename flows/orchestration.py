@@ -77,11 +77,11 @@ def orchestration(workspace: Path) -> Iterator[None]:
 
         stack.enter_context(temporary_settings({PREFECT_API_URL: url or address()}))
         if not url:
-            stack.callback(_send_what_is_queued)
+            stack.callback(send_what_is_queued)
         yield
 
 
-def _send_what_is_queued() -> None:
+def send_what_is_queued() -> None:
     """Prefect reports task runs and logs from background threads, which must finish before the server stops."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

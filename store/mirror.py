@@ -105,7 +105,7 @@ class Mirror:
         self._client.log_batch(
             run_id,
             metrics=[Metric(name, value, now_ms, 0) for name, value in metrics.items() if value is not None],
-            tags=[RunTag(name, text[:5000]) for name, text in tags.items()],  # type: ignore[no-untyped-call]
+            tags=[RunTag(name, text[:5000]) for name, text in tags.items()],
         )
 
     def _register(self, entry: Entry, run_id: str) -> dict[str, str]:
@@ -117,7 +117,7 @@ class Mirror:
             description, weights = self._store.versions.files(entry)
             with TemporaryDirectory() as folder:
                 loader.save(Path(folder, "data"), self._site, description, weights)
-                model = pyfunc.add_to_model(Model(run_id=run_id), loader.__name__, "data")  # type: ignore[no-untyped-call]
+                model = pyfunc.add_to_model(Model(run_id=run_id), loader.__name__, "data")
                 model.save(Path(folder, "MLmodel"))
                 self._client.log_artifacts(run_id, folder, "model")
             saved = json.loads(description)

@@ -108,7 +108,7 @@ class Plans:
 
     def of(self, day: date) -> Plan | None:
         heading = self.headings(day).get(day)
-        return heading and self.load(heading)
+        return self.load(heading) if heading else None
 
     def load(self, heading: Heading) -> Plan:
         query = select(*plan_steps.c["signal", "time", "value"]).where(plan_steps.c.plan_id == heading.id)

@@ -1,21 +1,21 @@
 """What all tasks have in common."""
 
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
-from prefect import Task
+from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
 from sqlalchemy.exc import OperationalError
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 RETRY_DELAYS_S = [1.0, 4.0]
 
 
-def step(name: str, function: Callable[P, R], retry: bool = False) -> Task[P, R]:
+def step(name: str, function: Callable[P, R], retry: bool = False) -> Callable[P, R]:
     """A task that hashes no inputs and keeps no result, as the store has both. `retry` is for one that does I/O."""
-    return Task(
+    task = Task(
         function,
         name=name,
         cache_policy=NO_CACHE,
@@ -24,6 +24,7 @@ def step(name: str, function: Callable[P, R], retry: bool = False) -> Task[P, R]
         retry_delay_seconds=RETRY_DELAYS_S if retry else None,
         retry_condition_fn=_may_pass if retry else None,
     )
+    return cast("Callable[P, R]", task)
 
 
 def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
