@@ -6,6 +6,8 @@ import typer
 
 from .backfill import backfill
 from .demo import demo
+from .init import init
+from .read import read
 from .report import report
 from .run import run
 from .simulate import simulate
@@ -29,6 +31,8 @@ def _precool() -> None:
 
 
 app.command()(demo)
+app.command()(read)
+app.command()(init)
 app.command()(run)
 app.command()(backfill)
 app.command()(report)

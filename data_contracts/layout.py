@@ -14,6 +14,9 @@ Format: TypeAlias = Literal["csv", "xlsx", "json", "parquet", "epw", "xml"]
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 Stamps: TypeAlias = Literal["start", "end"]
 
+STANDARD = "standard"
+"""As a time zone: the site's own, without daylight saving."""
+
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 
 
@@ -49,22 +52,22 @@ class Layout(Section):
     """The column that says when each row's interval ends."""
     date_order: DateOrder | None = None
     timezone: str | None = None
-    """The clock of stamps that carry no offset."""
+    """The clock of stamps that carry no offset: a zone's name, an offset, or "standard"."""
     stamps: Stamps | None = None
     """Whether a stamp marks the start or the end of its interval."""
     point: str | None = None
     """In a long table, the column that names each row's point."""
     value: str | None = None
     """In a long table, the column of values."""
-    status: str | None = None
-    """The column that flags a row as down or faulty."""
+    status: Annotated[tuple[str, ...] | None, BeforeValidator(listed)] = None
+    """The columns that flag a row as down or faulty."""
     missing: Annotated[tuple[float, ...], BeforeValidator(listed)] = ()
     """Numbers that stand for no reading, beside the usual ones such as -999."""
 
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
-        if name is not None:
+        if name is not None and name != STANDARD:
             clock_of(name)
         return name
 
@@ -80,4 +83,5 @@ class Layout(Section):
 
     def over(self, proposed: "Layout") -> "Layout":
         """This layout, with what it leaves unsaid taken from `proposed`."""
-        return proposed.model_copy(update={key: value for key, value in self if value not in (None, ())})
+        stated = {key: value for key, value in self if value is not None}
+        return proposed.model_copy(update=stated | {"missing": tuple(dict.fromkeys(self.missing + proposed.missing))})

@@ -2,15 +2,17 @@
 
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .layout import Layout, listed
 from .section import Section
+from .units import check_unit
 
 Where: TypeAlias = Annotated[
     dict[str, str],
     BeforeValidator(lambda given: {k: str(v) for k, v in given.items()} if isinstance(given, dict) else given),
 ]
+UnitName: TypeAlias = Annotated[str, AfterValidator(check_unit)]
 Files: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(listed), Field(min_length=1)]
 """Names or patterns, relative to the site file."""
 
@@ -19,7 +21,7 @@ class Column(Section):
     """A series in a file: a column of a wide table, or a point of a long one."""
 
     column: str
-    unit: str | None = None
+    unit: UnitName | None = None
     """By default the unit that the file gives, or else the glossary's."""
     where: Where = Field(default_factory=dict)
     """Only the rows that have these values in these columns."""
@@ -29,6 +31,8 @@ class Column(Section):
     """What to call a zone; by default its column."""
     cumulative: bool | None = None
     """Whether energy is a running total. By default it is if it keeps rising."""
+    on_change: bool | None = None
+    """Whether a row is logged only when the value changes. By default it is if the stamps keep no rhythm."""
     scale: float = 1
     """A meter's multiplier; -1 where use is logged as negative."""
 
@@ -83,7 +87,7 @@ class Trends(FileSource):
 class Prices(FileSource):
     column: str | None = None
     """By default the one column that looks like a price."""
-    unit: str | None = None
+    unit: UnitName | None = None
     """By default the unit that the file gives."""
 
 

@@ -1,14 +1,29 @@
 """A source's columns as glossary signals on the site's grid."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import ceil
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
 import pandas as pd
 
+from ...data_contracts import grid
+from ...data_contracts.day import Floats
 from ...data_contracts.errors import BadInputError
-from ...data_contracts.glossary import INDOOR_TEMP, PRICE, zone_column
+from ...data_contracts.glossary import INDOOR_TEMP, OUTDOOR_TEMP, PRICE, SIGNALS, signal_of, zone_column
 from ...data_contracts.sources import Column, FileSource, Prices, Trends, Weather
+from ...data_contracts.units import CELSIUS, FAHRENHEIT, Unit
+from .convert import convert
+from .export import Export, find_files
+from .meters import spikes
+from .names import likely_prices, likely_weather
+from .series import Series, one_at_a_time
+from .spans import average
+from .stamps import DAY, HOUR
+from .table import quoted
+from .temperatures import fitting_unit
 
 
 class Gridded(Protocol):
@@ -18,6 +33,8 @@ class Gridded(Protocol):
     def timezone(self) -> str: ...
     @property
     def step_length(self) -> pd.Timedelta: ...
+    @property
+    def temperature_unit(self) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -32,39 +49,131 @@ class Readings:
 
 def read_trends(source: Trends, folder: Path, site: Gridded, until: pd.Timestamp | None = None) -> Readings:
     """The steps that are over by `until`, read as if the files ended there."""
-    return _read(source, dict(source.columns), folder, site, until)
+    return _Reader(source, folder, site, until).read(dict(source.columns))
 
 
 def read_prices(source: Prices, folder: Path, site: Gridded) -> Readings:
-    column = Column(column=source.column or "price_per_mwh", unit=source.unit or "USD/MWh")
-    return _read(source, {PRICE: (column,)}, folder, site, None)
+    reader = _Reader(source, folder, site)
+    likely = [source.column] if source.column else likely_prices(reader.export().units(source.where))
+    if len(likely) != 1:
+        raise BadInputError(
+            f"{reader.export().place}: the price could be {quoted(likely, 'or') or 'in no column'}. "
+            'Name it: write column = "…" under [prices] in the site file.'
+        )
+    return reader.read({PRICE: (Column(column=likely[0], unit=source.unit),)})
 
 
 def read_weather(source: Weather, folder: Path, site: Gridded) -> Readings:
+    reader = _Reader(source, folder, site)
     if source.columns:
-        return _read(source, dict(source.columns), folder, site, None)
-    header = pd.read_csv(folder / source.file[0], nrows=0).columns
-    usual = {"outdoor_temp": "outdoor_temp_c", "dew_point": "dew_point_c", "solar": "ghi_w_m2"}
-    return _read(source, {s: (Column(column=c),) for s, c in usual.items() if c in header}, folder, site, None)
+        return reader.read(dict(source.columns))
+    named = reader.export().units(source.where)
+    likely = likely_weather(named)
+    if len(likely[OUTDOOR_TEMP]) != 1:
+        raise BadInputError(
+            f"{reader.export().place}: the outdoor temperature can't be told among {quoted(likely[OUTDOOR_TEMP] or named)}. "
+            'Call its column outdoor_temp_c, or write outdoor_temp = "…" under [weather.columns] in the site file.'
+        )
+    return reader.read({signal: (Column(column=found[0]),) for signal, found in likely.items() if len(found) == 1})
 
 
-def _read(
-    source: FileSource, wanted: dict[str, tuple[Column, ...]], folder: Path, site: Gridded, until: pd.Timestamp | None
-) -> Readings:
-    path = folder / source.file[0]
-    if not path.is_file():
-        raise BadInputError(f"{path}: there is no such file.")
-    table = pd.read_csv(path, float_precision="round_trip")
-    table.index = pd.DatetimeIndex(pd.to_datetime(table.iloc[:, 0], utc=True), name="time").as_unit("us")
-    table = table[~table.index.duplicated()].sort_index()
+@dataclass
+class _Reader:
+    source: FileSource
+    folder: Path
+    site: Gridded
+    until: pd.Timestamp | None = None
+    opened: dict[tuple[str, ...], Export] = field(default_factory=dict)
+
+    def export(self, files: tuple[str, ...] | None = None) -> Export:
+        files = files or self.source.file
+        if files not in self.opened:
+            paths = find_files(self.folder, files)
+            self.opened[files] = Export.open(paths, self.source.layout, self.site.timezone, self.until)
+        return self.opened[files]
+
+    def read(self, wanted: Mapping[str, tuple[Column, ...]]) -> Readings:
+        forecast = isinstance(self.source, Weather)
+        temperature = self._unnamed_temperature(wanted.get(INDOOR_TEMP, ()))
+        step = self.site.step_length.value / 1000
+        signals: dict[str, list[Series]] = {}
+        for signal, columns in wanted.items():
+            if len({column.label if signal == INDOOR_TEMP else repr(column) for column in columns}) < len(columns):
+                raise BadInputError(
+                    f"{self.export().place}: {signal} lists the same name twice. Remove one in the site file, or give "
+                    'each zone its own, as in { column = "Value", name = "East" }.'
+                )
+            for column in columns:
+                series = one_at_a_time(self._series(column), last_wins=forecast)
+                series = convert(series, signal, column, temperature, 3 * HOUR if forecast else DAY)
+                name = zone_column(column.label) if signal == INDOOR_TEMP else signal
+                signals.setdefault(name, []).append(_without_outliers(series, signal, step))
+        return _on_grid(signals, self.site, self.until)
+
+    def _series(self, column: Column) -> Series:
+        return self.export(column.file).series(column.column, self.source.where | column.where)
+
+    def _unnamed_temperature(self, zones: tuple[Column, ...]) -> Unit:
+        """A site that thinks in °F may still log in °C. Its rooms show which, as no room fits both."""
+        if self.site.temperature_unit != "F":
+            return CELSIUS
+        indoor = self._series(zones[0]) if zones and not zones[0].unit else None
+        return fitting_unit(indoor.values, FAHRENHEIT, INDOOR_TEMP) if indoor and not indoor.unit else FAHRENHEIT
+
+
+def _without_outliers(series: Series, signal: str, step: float) -> Series:
+    """Averaging would hide a wild reading from validation. One that fills its step is left for validation to see."""
+    about = SIGNALS[signal]
+    if not (brief := series.lengths < 0.9 * step).any():
+        return series
+    if about.unit == "°C":
+        wild = (series.values < about.low) | (series.values > about.high)
+        return series.rejecting(wild & brief, f"outside the plausible range of {about.low:g} to {about.high:g} °C")
+    return series.rejecting(spikes(series.values) & brief, "the meter spikes") if about.unit == "kW" else series
+
+
+def _on_grid(signals: Mapping[str, list[Series]], site: Gridded, until: pd.Timestamp | None) -> Readings:
+    everything = [series for parts in signals.values() for series in parts]
+    step = site.step_length.value / 1000
+    origin, steps = _extent(everything, site, step)
     if until is not None:
-        table = table[table.index + site.step_length <= until]
-    series: dict[str, pd.Series[float]] = {}
-    for signal, columns in wanted.items():
-        for column in columns:
-            if column.column not in table:
-                raise BadInputError(f'{path}: there is no column "{column.column}".')
-            values = table[column.column] / (1000 if (column.unit or "").endswith("/MWh") else 1)
-            series[zone_column(column.label) if signal == INDOOR_TEMP else signal] = values
-    rejected = pd.DataFrame({"time": table.index[:0], "signal": "", "value": 0.0, "reason": ""})
-    return Readings(pd.DataFrame(series).resample(site.step_length).mean(), rejected, ())
+        steps = max(0, min(steps, int((until.value / 1000 - origin) // step)))
+    columns: dict[str, Floats] = {}
+    for name, parts in signals.items():
+        means = []
+        for series in parts:
+            mean, covered = average(series.times, series.times + series.lengths, series.values, origin, step, steps)
+            means.append(np.where(covered >= (0.99 if name == PRICE else 0.499), mean, np.nan))
+        summed = signal_of(name).unit == "kW"
+        columns[name] = (
+            np.sum(means, axis=0) if summed else pd.DataFrame(means).mean().to_numpy() if means[1:] else means[0]
+        )
+    values = pd.DataFrame(columns, _stamps(origin + step * np.arange(steps)))
+    left_out = [
+        (origin + (time - origin) // step * step, name, value, rejected.reason)
+        for name, parts in signals.items()
+        for series in parts
+        for rejected in series.rejected
+        for time, value in zip(rejected.times, rejected.values, strict=True)
+        if until is None or time < origin + steps * step
+    ]
+    rejected = pd.DataFrame(sorted(left_out), columns=["time", "signal", "value", "reason"])
+    rejected = rejected.astype({"signal": str, "value": float, "reason": str})
+    rejected["time"] = _stamps(rejected["time"].to_numpy(float))
+    return Readings(values, rejected, tuple(dict.fromkeys(note for series in everything for note in series.notes)))
+
+
+def _extent(everything: list[Series], site: Gridded, step: float) -> tuple[float, int]:
+    """The first step, in line with local midnight, and the number of steps up to the last reading's."""
+    if not (logged := [series for series in everything if len(series.times)]):
+        return 0, 0
+    first = min(series.times[0] for series in logged)
+    day = grid.local_day(pd.Timestamp(int(first), unit="us", tz="UTC"), site.timezone)
+    midnight = grid.day_start(day, site.timezone).value / 1000
+    origin = midnight + (first - midnight) // step * step
+    last = max(s.times[-1] + (1 if s.held else max(1, s.lengths[-1] - step / 2 + 1)) for s in logged)
+    return origin, ceil((last - origin) / step)
+
+
+def _stamps(microseconds: Floats) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(microseconds.astype(np.int64).astype("datetime64[us]"), tz="UTC", name="time")

@@ -1,0 +1,210 @@
+"""Propose a table's layout from its names and a sample of its cells. What the user states is never overridden."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import chain, pairwise
+from typing import Literal, TypeAlias
+
+from ...data_contracts.errors import BadInputError
+from ...data_contracts.layout import DateOrder, Layout
+from .heading import TIME_NAME, looks_stamped
+from .numbers import STATES, decimal_mark, is_number
+from .publishers import Publisher, publisher_of
+from .table import Table, fold, quoted, setting, words
+from .zones import offset_name, zone_in
+
+Kind: TypeAlias = Literal["stamp", "date", "clock", "number", "text", "empty"]
+
+VALUE = re.compile(
+    r"(present |point |numeric |raw |avg |mean )?(value|val|v|state|reading|wert|valor|valeur|valore)\b.*"
+)
+_POINT = re.compile(
+    r"(.* )?(entity|point|tag|sensor|object|trend|metric|variable|parameter|channel|series|signal|item|field|meter|"
+    r"device|zone|room|measurement|data source|source|target|key|name|id|path)( ?(id|name|path))?"
+)
+_STATUS = re.compile(r"(point |trend |data |value )?(status|quality|reliability|flags?)( flags?| code)?")
+_END = re.compile(r"\b(end|ending|ended|to|until|till|bis|ende|fin|hasta|stop|he)\b|(interval|period|hour)end|endtime")
+_CLERICAL = re.compile(r"updat|creat|issu|publi|generat|modif|export|insert|receiv|\brun\b|sunrise|sunset")
+_PARTS = (
+    "year|yr|yyyy|yy|jahr|ano|annee|anno",
+    "month|mo|mon|mm|monat|mes|mois|mese",
+    "day|dy|dd|tag|dia|jour|giorno",
+)
+_HOUR = re.compile(
+    r"\b(hours?|hr|hh|he|h|stunde|hora|ora|heure|uur|period|periodo|time|sp)\b|^(hour|delivery ?hour|settlementperiod)"
+)
+_WITHIN_HOUR = re.compile(r"(delivery ?|opr )?(minutes?|min|mn|mi|interval|quarter)")
+_ZONE_FACTS = ("utcoffsetseconds", "utcoffset", "timezone", "tz", "zeitzone")
+
+
+@dataclass(frozen=True)
+class Detected:
+    table: Table
+    layout: Layout
+    kinds: dict[str, Kind]
+    publisher: Publisher
+    clocks: tuple[str, ...]
+    """What the user, the publisher or the heading says that bare stamps are in; two if the words allow both."""
+
+
+def detect(table: Table, site_zone: str | None) -> list[Detected]:
+    """One layout, or several where series stand side by side with a column of stamps each."""
+    kinds = {name: _kind(name, sample) for name, sample in table.samples.items()}
+    names = list(kinds)
+    stamps = [name for name in names if kinds[name] == "stamp" and len(set(table.samples[name])) > 1]
+    stamps = [name for name in stamps if table.columns[name][0].as_py() and not _CLERICAL.search(words(name))]
+    groups = [names[start:end] for start, end in pairwise([0, *map(names.index, stamps[1:]), len(names)])]
+    apart = all(
+        "number" in map(kinds.get, group[group.index(stamp) :]) for stamp, group in zip(stamps, groups, strict=False)
+    )
+    if (
+        apart
+        and not table.layout.time
+        and any(not table.columns[name].equals(table.columns[stamps[0]]) for name in stamps)
+    ):
+        return [_detect(table.only(group), {name: kinds[name] for name in group}, site_zone) for group in groups]
+    return [_detect(table, kinds, site_zone)]
+
+
+def _detect(table: Table, kinds: dict[str, Kind], site_zone: str | None) -> Detected:
+    publisher = publisher_of(table)
+    stated = _with_true_names(table).over(publisher.layout)
+    time = stated.time or _time_columns(table, kinds)
+    rest = [name for name in kinds if name not in time]
+    numbers = [name for name in rest if kinds[name] == "number"]
+    ending = any(_END.search(words(name)) for name in time)
+    ends = [name for name in rest if kinds[name] == "stamp" and _END.search(words(name))]
+    ends = [name for name in ends if len(set(table.samples[name])) > 0.8 * len(set(table.samples[time[0]]))]
+    values = [name for name in rest if VALUE.fullmatch(words(name)) and kinds[name] != "empty"]
+    points = [name for name in rest if _POINT.fullmatch(words(name)) and name not in values and kinds[name] != "empty"]
+    points = [
+        n
+        for n in points
+        if kinds[n] == "text"
+        or (re.search(r"\bid$", words(n)) and len(set(table.samples[n])) <= len(table.samples[n]) / 2)
+    ]
+    measured = [name for name in numbers if name not in points]
+    value = next(iter([name for name in values if name in numbers] or values or measured * (len(measured) == 1)), None)
+    proposed = Layout(
+        decimal=decimal_mark(chain.from_iterable(table.samples[name][::5] for name in numbers[:100])),
+        time=time,
+        end=next(iter(sorted(ends, key=lambda name: zone_in(name, None) != zone_in(time[0], None))), None)
+        if not ending
+        else None,
+        date_order=_order_named(time[0] + table.units.get(time[0], "")),
+        stamps="end" if ending else None,
+        point=max(points, key=lambda name: (kinds[name] == "text", len(set(table.samples[name]))), default=None)
+        if value
+        else None,
+        value=value,
+        status=tuple(name for name in rest if _STATUS.fullmatch(words(name))) or None,
+    )
+    layout = stated.over(proposed)
+    headed = next(filter(None, (zone_in(name, site_zone) for name in time)), ()) or _zone_above(table, site_zone)
+    clocks = (table.layout.timezone,) if table.layout.timezone else headed or (layout.timezone,) * bool(layout.timezone)
+    return Detected(table, layout, kinds, publisher, tuple(map(str, clocks)))
+
+
+def _with_true_names(table: Table) -> Layout:
+    named: dict[str, object] = {}
+    for key in ("time", "end", "point", "value", "status"):
+        if given := getattr(table.layout, key):
+            named[key] = table.require(given) if isinstance(given, str) else tuple(map(table.require, given))
+    return table.layout.model_copy(update=named)
+
+
+def _kind(name: str, sample: list[str]) -> Kind:
+    if not sample:
+        return "empty"
+    few = sample[:: 1 + len(sample) // 40]
+    weights = [looks_stamped(cell) for cell in few]
+    if weights.count(1) > len(few) / 2:
+        return (
+            "stamp"
+            if any(
+                re.search(
+                    r"(?i)[ T_:-](?!0?0:00|12:00(:00)? ?am)\d\d?:\d\d|T\d\d|\d{8}[ _:-]\d|\d\d ?[ap]m| \d\d?([.h]\d\d)*$",
+                    _bare(c),
+                )
+                for c in sample
+            )
+            else "date"
+        )
+    if weights.count(0.6) > len(few) / 2 and (
+        TIME_NAME.search(words(name)) or name.startswith(("column ", "index", "__index"))
+    ):
+        whole = all(re.fullmatch(r"\d{5}([.,]0*)?|\d{8}", cell) for cell in few if looks_stamped(cell))
+        return "date" if whole else "stamp"
+    if sum(bool(re.match(r"(?i)\d\d?(:\d\d|(:\d\d)? ?[ap]m$)", cell)) for cell in few) > len(few) / 2:
+        return "clock"
+    numeric = sum(is_number(cell) or cell.casefold() in STATES for cell in few)
+    return "number" if numeric > len(few) / 2 or numeric > len({c for c in few if not is_number(c)}) else "text"
+
+
+def _bare(stamp: str) -> str:
+    """A stamp without its seconds and offset, which could be taken for a time of day."""
+    return re.sub(r"(?i)(\d:\d\d)(?::\d\d[.\d]*)?( ?[ap]m)?.*", r"\1\2", stamp)
+
+
+def _time_columns(table: Table, kinds: dict[str, Kind]) -> tuple[str, ...]:
+    def named(pattern: str | re.Pattern[str], *allowed: Kind) -> list[str]:
+        return [name for name in kinds if kinds[name] in allowed and re.fullmatch(pattern, words(name))][:1]
+
+    def merit(name: str) -> tuple[bool, ...]:
+        sample = table.samples[name]
+        absolute = re.search(r"(?i)\d(z|:\d\d ?[+-]\d\d:?\d\d)$|^\d{10}", sample[0]) or re.search(
+            r"utc|gmt", fold(name)
+        )
+        plain = not _CLERICAL.search(words(name)), len(set(sample)) > 1, not _END.search(words(name))
+        return *plain, len(sample) > fullest / 2, bool(absolute)
+
+    fullest = max(map(len, table.samples.values()), default=0)
+    stamps = sorted((name for name in kinds if kinds[name] == "stamp"), key=merit, reverse=True)
+    dates = sorted((name for name in kinds if kinds[name] == "date"), key=merit, reverse=True)
+    parts = [name for pattern in _PARTS for name in named(pattern, "number")]
+    clocks = sorted((name for name in kinds if kinds[name] == "clock"), key=merit, reverse=True)
+    zone = named(r"time ?zone|tz|utc offset|offset|am pm", "text")
+    zone = [name for name in zone if re.fullmatch(r"[A-Za-z]{2,5}|[+-]\d\d:?\d\d", table.samples[name][0])]
+    hours = [name for name in kinds if _HOUR.search(words(name)) and name not in parts and _counts(table.samples[name])]
+    hours.sort(key=lambda name: not re.search(r"hour|\bh[er]\b", words(name)))
+    within = named(_WITHIN_HOUR, "number")
+    numbered = hours[:1] + [name for name in within if name not in hours[:1]] if hours else []
+    of_day = (
+        clocks[:1] + zone
+        if clocks and merit(clocks[0])[0]
+        else numbered + named("seconds?|sec", "number") * len(within)
+    )
+    day = parts if len(parts) == 3 and not (dates and merit(dates[0])[:2] == (True, True)) else dates[:1]
+    if stamps and (all(merit(stamps[0])[:2]) or not (day and of_day)):
+        return (stamps[0], *zone * (not merit(stamps[0])[-1]))
+    if day:
+        return (*day, *of_day)
+    raise BadInputError(
+        f"{table.place}: no column of dates was found among {quoted(kinds)}. Name it: {setting('time', 'Timestamp')}."
+    )
+
+
+def _counts(sample: list[str]) -> bool:
+    """Whether cells could number the hours or periods of a day, or give a fraction of it."""
+    form = r"(?i)(he|h|hour)? ?\d{1,4}(\.0+|[.,]5)? ?([xab*]|dst|-\d+)?|0[.,]\d+"
+    return bool(sample) and sum(bool(re.fullmatch(form, cell)) for cell in sample) > 0.8 * len(sample)
+
+
+def _order_named(name: str) -> DateOrder | None:
+    orders: dict[str, DateOrder] = {"ddmmyy": "dmy", "ttmmjj": "dmy", "mmddyy": "mdy", "yymmdd": "ymd"}
+    return next((order for spelling, order in orders.items() if spelling in fold(name)), None)
+
+
+def _zone_above(table: Table, site_zone: str | None) -> tuple[str, ...]:
+    for key in _ZONE_FACTS:
+        said = table.facts.get(key, "")
+        if re.fullmatch(r"[+-]?\d{1,5}(\.\d+)?", said):
+            hours = float(said) / 3600 if key.endswith("seconds") else float(said)
+            if abs(hours) <= 14:
+                return (offset_name(timedelta(hours=hours)),)
+        elif windows := re.match(r"\((?:UTC|GMT)[^)]*\) *(\w.*)", said):  # Windows names a zone by its winter offset
+            return zone_in(windows[1], site_zone) or (site_zone,) * bool(site_zone)  # type: ignore[return-value]
+        elif zones := zone_in(said, site_zone):
+            return zones
+    return ()

@@ -1,0 +1,66 @@
+"""What a series is likely to be, by the words of its name and its unit."""
+
+import re
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from ...data_contracts.glossary import DEW_POINT, OUTDOOR_TEMP, SOLAR
+from ...data_contracts.units import Unit
+from .table import words
+
+Named: TypeAlias = Mapping[str, Unit | None]
+
+TEMPERATURE = (
+    r"temp|\b(t|tmp[cf]?|tt|t(med|mean|avg|air|amb|out|in|ext|int|zone|room)|oat|zn?t|rat)\b|bulb|температ|温度"
+)
+OUTDOOR = r"outdoor|outside|\b(oa|oat|oatemp|out|ext|amb|tout|text|tamb|tmed)\b|ambient\b|exter|esterna|au(ss|ß)en|weather|dry ?bulb|\b2 m\b"
+INDOOR = r"indoor|inside|\b(zone|zn|znt|zt|z|room|rm|space|in|tin|tint|tzone|troom|office|current)\b|interi|intern|raum|innen|ambiante|thermostat"
+SET_POINT = r"set ?(point|pt|temp)|\b(sp|spt|stpt|stp|set|tset|csp|hsp|target)\b|soll|consign"
+DEW = r"\bdew|dwp[cft]|taupunkt|rocio|rosee"
+SUN = r"\bghi\b|global ?hori|glob|solar|short ?wave|irradia|\brad(med|iation)?\b|strahlung"
+NOT_AIR = (
+    r"wet ?bulb|apparent|feels|soil|ground|sky|surface|\bsea\b|water|chill|index|depart|supply|discharge|mixed|satur|"
+    r"coil|evap|cond|refrig|\b(sat|dat|mat|chw\w*|hw[sr]?t?|cw\w*|min\w*|max\w*|daily|monthly|normals|delta|diff)\b"
+)
+OTHER_QUANTITY = (
+    r"humid|\b(rh|hr\w*|co 2|co|voc|ppm|lux|pm|occ(up(ancy|ants?))?( \d+| count|$)|mode|sin|cos|flag|code|id)\b|wind|press|flow|speed|valve|damper|"
+    r"position|percent|direction|count|season|hour \d|volt|\bamps?\b|factor|frequen|illumin"
+)
+_PRICE = r"price|prei[sz]|precio|prix|prezzo|prijs|\bpris|\b(lmp|lbmp|rrp|spp|rate|tariff|cost)\b"
+_PART_OF_PRICE = r"loss|congest|component|export|\bexc|feed|system energy"
+_NOT_GLOBAL = (
+    r"direct|diffuse|clear ?sky|extrater|tilted|zenith|azimuth|angle|illum|infrared|\b(dni|dhi|etr|source|uncert\w*)\b"
+)
+
+
+def says(pattern: str, name: str) -> bool:
+    return re.search(pattern, words(name)) is not None
+
+
+def is_temperature(name: str, unit: Unit | None) -> bool:
+    if unit:
+        return unit.kind == "temperature"
+    return says(f"{TEMPERATURE}|{DEW}", name) and not says(OTHER_QUANTITY, name)
+
+
+def is_price(name: str, unit: Unit | None) -> bool:
+    return unit.kind == "price" if unit else says(_PRICE, name)
+
+
+def likely_prices(named: Named) -> list[str]:
+    """The columns that could be the price, in the file's order."""
+    priced = [name for name, unit in named.items() if unit and unit.kind == "price"]
+    found = priced or [name for name in named if says(_PRICE, name)] or list(named)
+    return [name for name in found if not says(_PART_OF_PRICE, name)] or found
+
+
+def likely_weather(named: Named) -> dict[str, list[str]]:
+    """For outdoor temperature, dew point and sun, the columns of a weather file that could be it."""
+    air = [name for name, unit in named.items() if is_temperature(name, unit) and not says(NOT_AIR, name)]
+    dry = [name for name in air if not says(DEW, name)]
+    sun = [name for name, unit in named.items() if says(SUN, name) and (not unit or unit.kind.startswith("irradia"))]
+    return {
+        OUTDOOR_TEMP: [name for name in dry if says(OUTDOOR, name)] or dry or list(named) * (len(named) == 1),
+        DEW_POINT: [name for name in air if says(DEW, name)],
+        SOLAR: [name for name in sun if not says(_NOT_GLOBAL, name)],
+    }

@@ -1,0 +1,121 @@
+"""Cells as numbers, whatever their decimal mark, thousands separators and units."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...data_contracts.day import Flags, Floats
+from ...data_contracts.layout import Layout
+from ...data_contracts.units import Unit, parse_unit
+from .table import UnsettledError, setting
+
+MISSING = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
+STATES = dict.fromkeys(("on", "true", "yes", "active", "running", "run"), 1.0) | dict.fromkeys(
+    ("off", "false", "no", "inactive", "stopped", "stop"), 0.0
+)
+
+_CELL = re.compile(
+    r"(?P<open>\()?(?P<sign>[+-]?) ?[$€£]? ?(?P<late>-?)(?P<digits>[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)(?P<power>e[+-]?\d+)?"
+    r" ?(?P<unit>(?:[^\d\s(){}][^(){}]*?)??)(?(open)\))(?: ?\{ ?(?:ok|overridden|\w*alarm|,| )*\}.*)?",
+    re.IGNORECASE,
+)
+_FORMS = {
+    ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[, '’]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?"),
+    ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[. '’]\d{3})+)(?:,\d*)?"),
+}
+_EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_OTHER_UNITS = re.compile(r"[$€£°]|%\s?rh|ppm|k?pa|hpa|psi|cfm|gpm|m/s|km/h|mph|v|a|hz|lu?x|rpm", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats
+    """NaN where the cell is empty or holds no number."""
+    blank: Flags
+    units: tuple[Unit, ...] = ()
+    """Those written in the cells, in order of appearance. All values are brought to the first."""
+
+
+def _split(cell: str) -> re.Match[str] | None:
+    parts = _CELL.fullmatch(unicodedata.normalize("NFKC", cell).replace("−", "-")) if len(cell) < 80 else None
+    unit = parts["unit"] if parts else ""
+    return parts if not unit or parse_unit(unit) or _OTHER_UNITS.fullmatch(unit) else None
+
+
+def _marks(digits: str) -> list[str]:
+    return [mark for mark, form in _FORMS.items() if form.fullmatch(digits)]
+
+
+def is_number(cell: str) -> bool:
+    parts = _split(cell)
+    return bool(parts and _marks(parts["digits"]))
+
+
+def decimal_mark(cells: Iterable[str]) -> Literal[".", ","] | None:
+    """The mark that most cells show beyond doubt: 12,5 and 1.234,5 do, and 1,234 does not."""
+    marks = [_marks(parts["digits"]) for parts in map(_split, cells) if parts]
+    points, commas = marks.count(["."]), marks.count([","])
+    return None if points == commas else "." if points > commas else ","
+
+
+def parse_numbers(cells: pa.Array, decimal: str | None, place: str) -> Numbers:
+    blank = pc.equal(cells, "")
+    blanks = blank.to_numpy(zero_copy_only=False)
+    if decimal != ",":
+        try:
+            filled = pc.if_else(blank, None, cells) if blanks.any() else cells
+            filled[:100].cast(pa.float64())  # a cast that fails is slow to say so
+            values = filled.cast(pa.float64()).to_numpy(zero_copy_only=False)
+            return Numbers(np.where(np.isfinite(values), values, np.nan), blanks)
+        except pa.ArrowInvalid:
+            pass
+    coded = cells.dictionary_encode()
+    values, units = _parse_distinct(coded.dictionary, decimal, place)
+    return Numbers(values[coded.indices.to_numpy()], blanks, units)
+
+
+def _parse_distinct(cells: pa.Array, decimal: str | None, place: str) -> tuple[Floats, tuple[Unit, ...]]:
+    sample = cells.take(np.arange(0, len(cells), 1 + len(cells) // 500)).to_pylist()
+    mark = decimal_mark(sample) or decimal or _unproven_mark(sample, place)
+    simple = pc.match_substring_regex(cells, rf"^-?[0-9]+([{mark}][0-9]+)?([eE][+-]?[0-9]+)?$")
+    values = pc.replace_substring(pc.if_else(simple, cells, None), ",", ".").cast(pa.float64())
+    numbers: Floats = values.to_numpy(zero_copy_only=False).copy()
+    rest = np.flatnonzero(np.isnan(numbers))
+    others = cells.take(rest).to_pylist()
+    units: list[Unit] = []
+    for at, parts in zip(rest, map(_split, others), strict=True):
+        if parts and (marks := _marks(parts["digits"])):
+            numbers[at] = _value(parts, mark if mark in marks else marks[0])
+            if unit := parse_unit(parts["unit"]):
+                units += [unit] * (unit not in units)
+                if unit != units[0]:
+                    alike = unit.kind == units[0].kind
+                    numbers[at] = units[0].from_base(unit.to_base(numbers[at])) if alike else np.nan
+    if np.isin(numbers[~np.isnan(numbers)], (0, 1, *MISSING)).all():
+        numbers[rest] = [STATES.get(cell.casefold(), was) for cell, was in zip(others, numbers[rest], strict=True)]
+    return np.where(np.isfinite(numbers), numbers, np.nan), tuple(units)
+
+
+def _unproven_mark(sample: list[str], place: str) -> str:
+    """Where no cell shows the mark, 1,234 is over a thousand only beside whole numbers such as 987."""
+    digits = [parts["digits"] for parts in map(_split, sample) if parts]
+    doubtful = [cell for cell in digits if "," in cell and re.match(_EITHER, cell)]
+    if doubtful and not any(re.fullmatch(r"\d{3}", cell) for cell in digits):
+        raise UnsettledError(
+            f'{place}: the comma in "{doubtful[0]}" could mark decimals or thousands. '
+            f'If decimals, {setting("decimal", ",")}; if thousands, make that ".".',
+            Layout(decimal=","),
+        )
+    return "."
+
+
+def _value(parts: re.Match[str], mark: str) -> float:
+    digits = "".join("." if c == mark else c for c in parts["digits"] if c.isdigit() or c == mark)
+    negative = bool(parts["open"] or parts["late"] or parts["sign"] == "-")
+    return float("-" * negative + digits + (parts["power"] or ""))

@@ -1,0 +1,142 @@
+"""What every format is brought to: named columns of text, with what the file says around them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...data_contracts.errors import BadInputError
+from ...data_contracts.layout import Layout
+
+Ints: TypeAlias = NDArray[np.int64]
+
+IN_LAYOUT = "in this source's layout in the site file"
+SAMPLED_ROWS = 200
+PADDING = " \t\r\n\0\xa0\u202f\u3000\ufeff\u200b"
+
+
+class UnsettledError(BadInputError):
+    """The file can be read in more than one way. `guess` is the likelier, for a caller that can mark it as such."""
+
+    def __init__(self, message: str, guess: Layout) -> None:
+        super().__init__(message)
+        self.guess = guess
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    place: str
+    """The file, and the sheet or part of it."""
+    columns: Mapping[str, pa.ChunkedArray]
+    lines: Ints
+    """Each row's line in the file, or its number where the format has no lines."""
+    layout: Layout
+    """What opening the file settled."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Units given apart from the columns' names."""
+    facts: Mapping[str, str] = field(default_factory=dict)
+    """Settings written above or beside the table, by folded name."""
+    notes: tuple[str, ...] = ()
+
+    def cells(self, name: str, rows: Ints | None = None) -> pa.Array:
+        """A column's text, trimmed, with "" for nothing."""
+        column = self.columns[name] if rows is None else self.columns[name].take(rows)
+        return pc.utf8_trim(column.cast(pa.large_string()).fill_null(""), PADDING).combine_chunks()
+
+    @cached_property
+    def samples(self) -> dict[str, list[str]]:
+        """Some cells of each column that aren't empty: the first, and others from all over."""
+        count = len(self.lines)
+        spread = np.random.default_rng(0).integers(0, max(count, 1), min(count, SAMPLED_ROWS))
+        rows = np.union1d(np.arange(min(count, SAMPLED_ROWS // 4)), spread)
+        samples = {name: [cell for cell in self.cells(name, rows).to_pylist() if cell] for name in self.columns}
+        for name in [name for name, sample in samples.items() if len(sample) < 5 and count > len(rows)]:
+            cells = self.cells(name)
+            samples[name] = cells.filter(pc.not_equal(cells, ""))[:SAMPLED_ROWS].to_pylist()
+        return samples
+
+    def only(self, names: Iterable[str]) -> "Table":
+        return replace(self, columns={name: self.columns[name] for name in names})
+
+    def find(self, wanted: str) -> str | None:
+        """The column called `wanted`: to the letter; else in any case and spacing; else without its unit or path."""
+        if wanted in self.columns:
+            return wanted
+        key = fold(wanted) or wanted
+        forms = {name: _forms(name, self.units.get(name, "")) for name in self.columns}
+        for closeness in range(len(_forms("", ""))):
+            found = [name for name in self.columns if forms[name][closeness] == key]
+            if len(found) > 1:
+                raise BadInputError(f'{self.place}: "{wanted}" could be {quoted(found, "or")}. Name one in full.')
+            if found:
+                return found[0]
+        return None
+
+    def require(self, wanted: str) -> str:
+        if found := self.find(wanted):
+            return found
+        raise BadInputError(f'{self.place} has no column "{wanted}". {offer(wanted, list(self.columns))}')
+
+
+def from_columns(place: str, columns: Mapping[str, Sequence[str]], layout: Layout) -> Table:
+    arrays = {name: pa.chunked_array([cells], pa.string()) for name, cells in columns.items()}
+    return Table(place, arrays, np.arange(1, 1 + max(map(len, columns.values()), default=0)), layout)
+
+
+def fold(text: str) -> str:
+    """Letters and digits alone, without case or accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.replace("º", "°")).casefold()))
+
+
+def words(name: str) -> str:
+    """A name's words in lower case, one space between them: "HourlyDryBulb_2m" gives "hourly dry bulb 2 m"."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    split = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", split.casefold()))
+
+
+def _forms(name: str, unit: str) -> tuple[str, ...]:
+    bare = re.sub(r"\s*[(\[][^()\[\]]*[)\]]", "", unicodedata.normalize("NFKC", name))
+    last_bracket = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$| #\d+$", "", name)
+    forms = name, name + unit, last_bracket, bare, bare.partition(",")[0], name.rpartition(".")[2]
+    return tuple(map(fold, forms))
+
+
+def quoted(names: Iterable[str], last: str = "and", most: int = 12) -> str:
+    """Names for a message, cut short and with nothing in them that a terminal would act on."""
+    shown = ['"' + "".join(c if c.isprintable() else " " for c in name[:150]) + '"' for name in names]
+    if len(shown) > most:
+        return f"{', '.join(shown[:most])} {last} {len(shown) - most:,} more"
+    return f"{', '.join(shown[:-1])} {last} {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def offer(wanted: str, names: Sequence[str]) -> str:
+    close = get_close_matches(wanted, names[:5000], 1) or [name for name in names if fold(wanted) in fold(name)][:1]
+    return (f"Did you mean {quoted(close)}? " if close else "") + f"It has {quoted(names)}."
+
+
+def tally(cells: Iterable[str]) -> str:
+    return quoted([cell for cell, _ in Counter(cells).most_common()], most=4)
+
+
+def lines_named(lines: Ints) -> str:
+    listed = ", ".join(map(str, lines[:3])) + (" and others" if len(lines) > 3 else "")
+    return f"line{'s' * (len(lines) > 1)} {listed}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def setting(key: str, value: str) -> str:
+    """How to state a piece of the layout, to end a sentence with."""
+    return f'write {key} = "{value}" {IN_LAYOUT} (precool read: --layout {key}={value})'
