@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 FOLDERS := cli flows tasks engine reporting store connectors simulators scheduling models data_contracts
 
-.PHONY: install demo test lint types constraints
+.PHONY: install demo test bench lint types constraints
 
 install: $(VENV)/installed
 
@@ -21,6 +21,10 @@ demo: install
 
 test: install
 	$(BIN)/pytest
+
+# Both run, even if the first misses a target.
+bench: install
+	$(BIN)/python benchmarks/speed.py; speed=$$?; $(BIN)/python benchmarks/overhead.py && exit $$speed
 
 lint: install types
 	$(BIN)/ruff check .

@@ -6,10 +6,12 @@ a share of 1,000 steps. Their times are as measured at those shares, not scaled.
 """
 
 import argparse
+import sys
 from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from precool.engine.scenario import Period, reference_scenario
 from precool.engine.simulate import Totals, simulate
@@ -45,7 +47,9 @@ def main() -> None:
         share = options.share if recipe == "paper" else 1.0  # through Precool's networks, all the steps are affordable
         days = list(simulate(scenario.varied(recipe=recipe, solver=solver, paper_share=share), "learned"))
         total = Totals.of(days)
-        scores = np.array([list(day.scores.nrmse.values()) for day in days if day.scores], dtype=float)
+        scores = pd.DataFrame([day.scores.nrmse for day in days if day.scores], dtype=float)
+        for reason in {day.schedule.reason for day in days if day.schedule.status == "fallback"}:
+            print(f"{name} fell back: {reason}", file=sys.stderr)
         cells = (
             recipe,
             solver,
@@ -53,7 +57,7 @@ def main() -> None:
             f"{100 * (1 - total.cost / fixed):.1f} %",
             f"{100 * (fixed - total.cost) / (fixed - ideal):.1f} %",
             f"{total.discomfort_kh / options.days:.2f}",
-            ", ".join(f"{score:.1e}" for score in np.sqrt(np.nanmean(scores.reshape(-1, 3) ** 2, axis=0))),
+            ", ".join(f"{score:.1e}" for score in (scores**2).mean() ** 0.5),
             f"{np.median([day.seconds for day in days]):.1f}",
             str(total.fallback_days),
         )

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
+from functools import partial
 from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, get_args
@@ -62,6 +63,8 @@ def simulate(
 
         if not isfinite(sensor_noise + missing + forecast_error):
             raise BadInputError("--sensor-noise, --missing and --forecast-error must be finite numbers.")
+        if not 1970 <= first.year <= 2200:
+            raise BadInputError(f"--from: {first.date()} is not between 1970 and 2200. Check the year.")
         names = _strategies(strategy, building)
         period = Period(first.date(), days, history, history_days)
         scenario = _scenario(building, prices, weather, timezone, period, mode, step).varied(seed=seed)
@@ -123,12 +126,13 @@ def _scenario(
     mode: Literal["cooling", "heating"],
     step: Literal["1h", "30min", "15min"],
 ) -> "Scenario":
-    from ..engine.scenario import energyplus_scenario, price_file, reference_scenario
+    from ..engine.scenario import energyplus_scenario, prices_over, reference_scenario
 
     check_timezone(timezone)
     kind, _, model = building.partition(":")
     if kind == "energyplus" and model:
-        return energyplus_scenario(model, weather, lambda site: price_file(prices, site, timezone), period, mode, step)
+        covering = partial(prices_over, period, prices, timezone=timezone)
+        return energyplus_scenario(model, weather, covering, period, mode, step)
     if building != "reference":
         raise BadInputError(f'--building: "{building}" is neither reference nor energyplus:MODEL.')
     if (mode, step) != ("cooling", "1h"):

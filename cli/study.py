@@ -82,8 +82,8 @@ def _shown(table: "study_tables.Table") -> "Table":
     from rich.table import Column, Table
 
     headings, *rows = table.cells()
-    columns = (Column(heading, justify="right", overflow="fold") for heading in headings)
-    shown = Table(*columns, title=table.title, caption=table.note, box=box.SIMPLE_HEAD, collapse_padding=True)
+    columns = Column(headings[0]), *(Column(heading, justify="right") for heading in headings[1:])
+    shown = Table(*columns, title=table.title, caption=table.note, box=box.SIMPLE_HEAD)
     for row in rows:
         shown.add_row(*row)
     return shown

@@ -76,10 +76,8 @@ class Scenario:
 def reference_scenario(prices: Path, weather: Path, timezone: str, period: Period) -> Scenario:
     """The reference office under the prices and the weather in two files."""
     site, outdoor_temp_c = reference_site(timezone), outdoor_file(weather, timezone)
-    price = price_file(prices, site)
     require_all(f"outdoor temperature in {weather}", outdoor_temp_c, site, site.steps(period.start, period.all_days))
-    require_all(f"price in {prices}", price, site, site.steps(period.first, period.days))
-    return office_scenario(site, environment(outdoor_temp_c, timezone), price, period)
+    return office_scenario(site, environment(outdoor_temp_c, timezone), prices_over(period, prices, site), period)
 
 
 def office_scenario(site: Site, around: pd.DataFrame, prices: "pd.Series[float]", period: Period) -> Scenario:
@@ -115,6 +113,13 @@ def price_file(path: Path, site: Site, timezone: str | None = None) -> "pd.Serie
     for note in readings.notes:
         log.info("%s", note)
     return readings.values[PRICE]
+
+
+def prices_over(period: Period, path: Path, site: Site, timezone: str | None = None) -> "pd.Series[float]":
+    """As `price_file`, which must cover the days to run. The history needs no prices."""
+    prices = price_file(path, site, timezone)
+    require_all(f"price in {path}", prices, site, site.steps(period.first, period.days))
+    return prices
 
 
 def outdoor_file(path: Path, timezone: str) -> "pd.Series[float]":

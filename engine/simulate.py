@@ -79,12 +79,9 @@ def run_days(
     first: date,
     days: int,
     flaws: Flaws = FLAWLESS,
-    in_force: "pd.Series[float] | None" = None,
 ) -> Iterator[SimulatedDay]:
     """Carry on from `past`, the building's trends until `first`. The building may be changed between days."""
-    trends = flaws.logged(past)
-    if in_force is None:
-        in_force = pd.Series([], site.steps(first, days=0), dtype=float)
+    trends, in_force = flaws.logged(past), pd.Series(0.0, site.steps(first, days=0))
     for day in (first + timedelta(n) for n in range(days)):
         started = perf_counter()
         plan = planner.plan(day, trends, in_force)

@@ -97,7 +97,7 @@ class IdealPlanner:
 
     def plan(self, day: date, trends: pd.DataFrame, in_force: "pd.Series[float]") -> Plan:
         steps = self.site.steps(day)
-        return Plan(plan_ideal(self.site, day, self.office.physics(steps), self.prices.reindex(steps).to_numpy()))
+        return Plan(plan_ideal(self.site, day, self.office.physics(steps), self.prices[steps].to_numpy(float)))
 
 
 def planner_for(strategy: Strategy, scenario: Scenario, building: Building) -> Planner:

@@ -76,7 +76,10 @@ class Network(nn.Module):
 
     def learn(self, inputs: Tensor, targets: Tensor, epochs: int) -> None:
         """Adam over samples that are already shuffled."""
-        batches = list(zip((part.contiguous() for part in inputs.split(BATCH, 1)), targets.split(BATCH), strict=True))
+        batches = [
+            (inputs[:, first : first + BATCH].contiguous(), targets[first : first + BATCH])
+            for first in range(0, len(targets), BATCH)
+        ]
         optimizer = torch.optim.Adam(self.parameters(), lr=RATE, fused=True)
         for epoch in range(epochs):
             optimizer.param_groups[0]["lr"] = RATE if 3 * epoch < 2 * epochs else RATE / 10
@@ -98,6 +101,11 @@ class PaperChain:
     networks: dict[str, Network]
     """In the order that a step runs through them."""
 
+    @property
+    def holds_setpoint(self) -> bool:
+        """These networks have no form from which to tell."""
+        return False
+
     @classmethod
     def untrained(cls, scale: Scale, networks: int, seed: int = 0) -> Self:
         with torch.random.fork_rng():
@@ -112,10 +120,7 @@ class PaperChain:
         """All the epochs again, on a shuffled 80 % of the whole history unless the lesson holds steps out itself."""
         history = lesson.history
         rows = np.random.default_rng(site.method.seed).permutation(np.arange(steps_a_day(site), len(history)))
-        if lesson.held_out is None:
-            rows = rows[: round(TRAINING_SHARE * len(rows))]
-        else:
-            rows = rows[~lesson.held_out[rows]]
+        rows = rows[: round(TRAINING_SHARE * len(rows))] if lesson.held_out is None else rows[~lesson.held_out[rows]]
         windows = self._windows(site, history, rows, 1)
         read = history.reindex(columns=self.scale.columns).notna().to_numpy()[rows]
         networks = copy.deepcopy(self.networks)

@@ -82,7 +82,8 @@ def _costs(findings: Findings) -> Figure:
         axes["a"].plot(days["cost"], color=colour, linewidth=0.8 * width, label=label)
         axes["b"].plot((fixed - days["cost"]).cumsum(), color=colour, linewidth=width)
         means = [days["discomfort_kh"][part].mean() for part in parts]
-        axes["c"].bar(np.arange(len(parts)) + 0.27 * (place - 1), means, 0.25, color=colour)
+        bars = axes["c"].bar(np.arange(len(parts)) + 0.29 * (place - 1), means, 0.27, color=colour)
+        axes["c"].bar_label(bars, fmt="%.3f", fontsize=7)
     axes["a"].set(xlabel="day", ylabel="cost a day")
     axes["b"].set(xlabel="day", ylabel="saved against 23 °C so far")
     axes["c"].set(xlabel="days", ylabel="discomfort, K·h a day")
@@ -110,7 +111,7 @@ def _day(findings: Findings, site: Site, day: int, kind: str) -> Figure:
         planned[2].plot(edges[1:], hours[name][zone_columns(around.columns)], color=colour, linewidth=width)
     held = edges[1:][site.occupied(pd.DatetimeIndex(around.index))]  # an hour's temperature is the one at its end
     planned[2].fill_between(held, *site.comfort.band, color="#009e73", alpha=0.12, linewidth=0)
-    for axes, label in zip(planned, ("set-point, °C", "power, kW", "indoor temperature and band, °C"), strict=True):
+    for axes, label in zip(planned, ("set-point, °C", "power, kW", "indoor, and band, °C"), strict=True):
         axes.set_ylabel(label)
     for axes in (given[2], planned[2]):
         axes.set(xlabel="hour", xticks=range(0, 25, 3), xlim=(0, 24))

@@ -15,10 +15,12 @@ PAPER_NRMSE = {"L1": (1.1e-1, 9.1e-3), "L2": (9.5e-3, 3.1e-3), "L3": (5.8e-3, 4.
 HEADINGS = {
     "cost_reduction_pct": "cost reduction, %",
     "paper_reduction_pct": "the paper's, %",
-    "ideal_reduction_pct": "the ideal's, %",
-    "setback_reduction_pct": "set-back's, %",
-    "precool_reduction_pct": "pre-cooling's, %",
+    "ideal_reduction_pct": "the ideal's reduction, %",
+    "setback_reduction_pct": "set-back's reduction, %",
+    "precool_reduction_pct": "pre-cooling's reduction, %",
     "share_of_ideal_pct": "share of the ideal's saving, %",
+    "worst_seed": "with the worst seed, %",
+    "best_seed": "with the best seed, %",
     "discomfort_kh": "discomfort, K·h a day",
     "nrmse_L3": "nRMSE of T_i",
     "seconds": "seconds a day",
@@ -30,12 +32,14 @@ class Table:
     title: str
     note: str
     rows: pd.DataFrame
+    sideways: bool = False
+    """Shown with a column for each row, as the paper has it."""
 
     def cells(self) -> list[list[str]]:
         """The headings and then each row, as text."""
         headings = [HEADINGS.get(name, name.replace("_", " ")) for name in self.rows.columns]
         rows = ([_written(str(name), value) for name, value in row.items()] for row in self.rows.to_dict("records"))
-        return [headings, *rows]
+        return [list(line) for line in zip(headings, *rows, strict=True)] if self.sideways else [headings, *rows]
 
     def markdown(self) -> str:
         headings, *rows = self.cells()
@@ -78,7 +82,7 @@ def by_quarter(findings: Findings) -> Table:
             }
         )
     note = "Reductions are of each quarter's summed cost, against 23 °C. The paper's are for another building."
-    return Table("Table III: the learned strategy by quarter", note, pd.DataFrame(rows))
+    return Table("Table III: the learned strategy by quarter", note, pd.DataFrame(rows), sideways=True)
 
 
 def on_example_days(findings: Findings) -> Table:
@@ -155,7 +159,7 @@ def by_variant(findings: Findings) -> Table:
         f"Means over {len(findings.seeds)} seeds of {len(days)} days; nRMSE is on unseen days with the loops closed. "
         f"{verdict}: the difference is {gain.mean():+.2f} points of the ideal's saving."
     )
-    return Table("Table V: three, two and one network", note, pd.DataFrame(rows))
+    return Table("Table V: three, two and one network", note, pd.DataFrame(rows), sideways=True)
 
 
 def _reduction_pct(runs: Mapping[str, Run], name: str, days: list[int]) -> float:

@@ -85,4 +85,4 @@ def claim(folder: Path, digests: Sequence[str]) -> None:
             f"{folder} holds the runs of a study with other data, settings or version of Precool. "
             "Choose another --dir, or delete that folder to start again."
         )
-    write_atomically(mark, "\n".join(max(before, digests, key=len)))
+    write_atomically(mark, "\n".join([*digests, *before[len(digests) :]]))

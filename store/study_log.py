@@ -46,7 +46,7 @@ def log_study(
         run_id: str = client.create_run(experiment, tags=tags, run_name=name).info.run_id
         now_ms = int(time.time() * 1000)
         metrics = [
-            Metric(str(key), value, now_ms, step)  # type: ignore[no-untyped-call]
+            Metric(str(key), value, now_ms, step)
             for key, column in steps.select_dtypes("number").items()
             for step, value in enumerate(column, start=1)
             if pd.notna(value)
