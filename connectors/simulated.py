@@ -38,15 +38,22 @@ class SimulatedBuilding:
             history_setpoints(simulator.history, site, simulator.start, simulator.history_days, simulator.seed)
         )
         self._lived = [_Lived(past, past, office, office)]
+        self._log, self._logged = past, 1  # the trends of the first so many stretches, joined
 
     def receive(self, schedule: Schedule) -> None:
         self._setpoints[schedule.day] = schedule.setpoint_c
         if schedule.day >= self._start:
             del self._lived[(schedule.day - self._start).days + 1 :]
+        if self._logged > len(self._lived):
+            self._log, self._logged = self._lived[0].trends, 1
 
     def trends_before(self, day: date) -> pd.DataFrame:
-        trends = pd.concat([stretch.trends for stretch in self._until(day)])
-        return trends[trends.index < grid.day_start(day, self._site.timezone)]
+        if new := self._until(day)[self._logged :]:
+            self._log, self._logged = (
+                pd.concat([self._log, *(stretch.trends for stretch in new)]),
+                self._logged + len(new),
+            )
+        return self._log[self._log.index < grid.day_start(day, self._site.timezone)]
 
     def lived(self, day: date) -> tuple[pd.DataFrame, pd.DataFrame] | None:
         """The day's trends, and those of the twin. None for a day of the history."""

@@ -9,19 +9,19 @@ from .glossary import INDOOR_TEMP, OUTDOOR_TEMP, POWER, PRICE, PRICES, SETPOINT,
 from .results import Check
 from .screening import Screened, label
 from .site import Site
-from .suites import DESCRIPTIONS, STALE_H, SUITES, failing_rows
+from .suites import STALE_H, SUITES, failing_rows
 
 WEEK = 7 * grid.DAY
 
 
 def reading_checks(site: Site, quarantine: pd.DataFrame) -> list[Check]:
     """The results of the suite on readings, with one finding for each signal and reason."""
-    findings: dict[str, list[str]] = {str((e.meta or {})["check"]): [] for e in SUITES["readings"]}
+    findings: dict[str, list[str]] = {check: [] for check in SUITES["readings"]}
     for (check, source, signal, reason), bad in quarantine.groupby(["check", "source", "signal", "reason"]):
         first, last = _clock(site, bad["time"].min()), _clock(site, bad["time"].max())
         when = f"1 reading at {first}" if len(bad) == 1 else f"{len(bad)} readings from {first} to {last}"
         findings[str(check)].append(f"{source}, {label(str(signal))}: {when} quarantined ({str(reason).rstrip('.')}).")
-    return [Check(name, DESCRIPTIONS[name], tuple(found)) for name, found in findings.items()]
+    return [Check(name, SUITES["readings"][name].expects, tuple(found)) for name, found in findings.items()]
 
 
 def day_checks(
@@ -64,10 +64,10 @@ def day_checks(
         said = f"{share:.0%} of the last week's readings of {label(str(column))} are missing or quarantined."
         needs.append(({"missing_pct": 100 * share}, said))
 
-    columns = ["empty", "age_h", "uncovered", "missing_pct"]
-    failing = failing_rows("day", pd.DataFrame([row for row, _ in needs], columns=columns, dtype=float))
+    columns = [contract.column for contract in SUITES["day"].values()]
+    failing = failing_rows("day", pd.DataFrame([row for row, _ in needs], columns=columns, dtype=float).fillna(0))
     return [
-        Check(name, DESCRIPTIONS[name], tuple(needs[row][1] for row in rows), bool(rows) and name != "gaps")
+        Check(name, SUITES["day"][name].expects, tuple(needs[row][1] for row in rows), bool(rows) and name != "gaps")
         for name, rows in failing.items()
     ]
 

@@ -44,7 +44,7 @@ def screen(
         }
         | {"set_aside": np.repeat([0.0, 1.0], [starts[-1], len(set_aside)])}
     )
-    failing = dict(failing_rows("readings", table))
+    failing = failing_rows("readings", table)
     bad = [
         (*set_aside[row - starts[-1]][:4], "duplicates", set_aside[row - starts[-1]][4])
         for row in failing.pop("duplicates")

@@ -9,16 +9,16 @@ from ..data_contracts.site_file import SiteFile
 from ..store.mirror import Mirror
 from ..store.site_store import Store, sqlite_in
 from ..store.tracking import tracking_uri, without_secrets
-from .run import describe
-from .station import Station
+from .run import Run, describe
 
 
-def mirror(station: Station) -> None:
-    """Bring MLflow up to date with the store, however far behind it is."""
+def mirror(run: Run) -> None:
+    """Bring MLflow up to date with the store, however far behind it is. A backfill moves `champion` at its end."""
+    station = run.station
     store, mirror, station.mirror = station.store, station.mirror, None
     try:
         mirror = mirror or Mirror(station.site, store, station.file.workspace)
-        mirror.sync()
+        mirror.sync(move_champion=not run.in_backfill)
     except Exception as failure:
         raise PrecoolError(
             f"MLflow at {without_secrets(tracking_uri(station.file.workspace))} was not updated, and the next run "

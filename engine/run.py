@@ -16,9 +16,9 @@ from .station import Station
 class Run:
     """The steps note here what they find, so that it is on record even if a later one fails."""
 
-    def __init__(self, station: Station, day: date, now: pd.Timestamp | None = None) -> None:
+    def __init__(self, station: Station, day: date, in_backfill: bool = False) -> None:
         self.station, self.site, self.day = station, station.site, day
-        self.now = now or pd.Timestamp.now("UTC")
+        self.in_backfill, self.now = in_backfill, pd.Timestamp.now("UTC")
         self.alerts: list[str] = []
         self.checks: tuple[Check, ...] = ()
         self.scores: dict[str, float | None] = {}

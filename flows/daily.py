@@ -27,10 +27,10 @@ def _daily_name() -> str:
 
 
 @flow(name="daily", flow_run_name=_daily_name, persist_result=False)
-def daily(site_file: Path, day: date | None = None) -> Outcome:
+def daily(site_file: Path, day: date | None = None, in_backfill: bool = False) -> Outcome:
     """Plan one local day, by default the one after the run's scheduled time."""
     with open_site(site_file) as station:
-        run = Run(station, _day(station, day))
+        run = Run(station, _day(station, day), in_backfill)
         try:
             inputs = steps.validate(run, steps.ingest_trends(run), steps.ingest_weather(run), steps.ingest_prices(run))
             version = steps.promote(run, inputs, steps.retrain(run, inputs))
@@ -50,11 +50,14 @@ def backfill(site_file: Path, first: date, last: date, again: bool = False) -> l
         outcomes = []
         for day in (first + timedelta(n) for n in range((last - first).days + 1)):
             done = None if again else station.store.plans.of(day)
-            outcomes.append(Outcome(done) if done and done.schedule.status != "fallback" else daily(site_file, day))
+            if done and done.schedule.status != "fallback":
+                outcomes.append(Outcome(done))
+            else:
+                outcomes.append(daily(site_file, day, in_backfill=True))
             on_day_done.get()()
             if outcomes[-1].bad_input:  # it would be as wrong for every other day
-                return outcomes
-        _keep_the_books(Run(station, last + timedelta(1)), settle=True)
+                break
+        _keep_the_books(Run(station, last + timedelta(1)), settle=not any(outcome.bad_input for outcome in outcomes))
         return outcomes
 
 
@@ -66,6 +69,6 @@ def _keep_the_books(run: Run, settle: bool) -> None:
     except Exception as failure:
         run.station.tell(f"The days that have ended could not be settled. {describe(failure)}")
     try:
-        steps.report(run.station)
+        steps.report(run)
     except Exception as failure:
         run.station.tell(describe(failure))

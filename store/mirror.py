@@ -60,7 +60,8 @@ class Mirror:
             for version in _pages(client.search_model_versions, filter_string=f"name = '{name}'"):
                 self._numbers[network, version.tags.get(VERSION, "")] = str(version.version)
 
-    def sync(self) -> None:
+    def sync(self, move_champion: bool) -> None:
+        """The alias `champion` goes to the version in force on the latest day that has one."""
         headings, settlements = self._store.plans.headings(), self._store.plans.settlements()
         for day, heading in headings.items():
             run, settlement = self._runs.get(str(day)), settlements.get(day)
@@ -69,7 +70,7 @@ class Mirror:
             if settlement and run.settlement != (digest := hashlib.sha256(repr(settlement).encode()).hexdigest()):
                 self._log_settlement(run, settlement, digest)
         in_force = [heading.version for heading in headings.values() if heading.version]
-        if in_force and in_force[-1].digest != self._champion:
+        if move_champion and in_force and in_force[-1].digest != self._champion:
             run = self._runs[str(max(day for day, heading in headings.items() if heading.version))]
             for network, number in self._register(in_force[-1], run.id).items():
                 self._client.set_registered_model_alias(self._models[network], "champion", number)

@@ -58,6 +58,7 @@ class Heading:
 class Plans:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
+        self._recent: dict[int, Plan] = {}
 
     def add(self, plan: Plan) -> None:
         """Keep a plan, unless it is the very one that its day already has."""
@@ -90,6 +91,7 @@ class Plans:
                 ],
             )
             connection.execute(delete(settlements).where(settlements.c.day == schedule.day))
+        self._recent = dict([*self._recent.items(), (number, plan)][-3:])  # the next day asks for it several times
 
     def headings(self, only: date | None = None) -> dict[date, Heading]:
         """Of each day's newest plan, in the days' order."""
@@ -111,6 +113,8 @@ class Plans:
         return self.load(heading) if heading else None
 
     def load(self, heading: Heading) -> Plan:
+        if heading.id in self._recent:
+            return self._recent[heading.id]
         query = select(*plan_steps.c["signal", "time", "value"]).where(plan_steps.c.plan_id == heading.id)
         with self._engine.connect() as connection:
             row = connection.execute(select(plans).where(plans.c.id == heading.id)).one()
