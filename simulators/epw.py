@@ -11,6 +11,7 @@ import pandas as pd
 from ..data_contracts import grid
 from ..data_contracts.errors import BadInputError
 from ..data_contracts.glossary import DEW_POINT, OUTDOOR_TEMP, SOLAR
+from .shipped import read_text
 
 HEADER_LINES = 8
 HOLIDAY_LINE = 4
@@ -29,7 +30,7 @@ class Epw:
 
     @classmethod
     def read(cls, path: Path) -> "Epw":
-        lines = [line for line in path.read_text(encoding="latin-1").splitlines() if line.strip()]
+        lines = [line for line in read_text(path).split("\n") if line.strip()]
         header, rows = lines[:HEADER_LINES], lines[HEADER_LINES:]
         if len(rows) == 365 * 24:
             rows[FEBRUARY_28.stop : FEBRUARY_28.stop] = [_on_the_29th(row) for row in rows[FEBRUARY_28]]

@@ -7,6 +7,7 @@ from math import lcm
 from pathlib import Path
 
 from ..data_contracts.errors import BadInputError
+from .shipped import read_text
 
 REPLACED = ("runperiod", "output:", "outputcontrol:", "timestep", "simulationcontrol")
 """The classes that start like this are left out: the calendar, with its holidays and summer time, and all reports."""
@@ -30,11 +31,7 @@ class Idf:
 
     @classmethod
     def read(cls, path: Path) -> "Idf":
-        raw = path.read_bytes()
-        try:
-            text = raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = raw.decode("latin-1")
+        text = read_text(path)
         split = ([field.strip() for field in part.split(",")] for part in re.sub(r"!.*", "", text).split(";"))
         return cls(path, tuple((kind.lower(), *fields) for kind, *fields in split if kind))
 

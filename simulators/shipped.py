@@ -1,5 +1,6 @@
 """Find an EnergyPlus model or weather file: a user's own by its path, or one that ships with the engine by its name."""
 
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,6 +13,15 @@ def find_model(name: str) -> Path:
 
 def find_weather(name: str) -> Path:
     return _find(name, "weather", ".epw")
+
+
+def read_text(path: Path) -> str:
+    """In whichever encoding and line ends an editor saved it. Only names and comments depend on a code page."""
+    marked = path.read_bytes().startswith((BOM_UTF16_LE, BOM_UTF16_BE))
+    try:
+        return path.read_text(encoding="utf-16" if marked else "utf-8-sig")
+    except UnicodeError:
+        return path.read_text(encoding="latin-1")
 
 
 def _find(name: str, kind: str, suffix: str) -> Path:

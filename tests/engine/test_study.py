@@ -95,7 +95,7 @@ def test_study_writes_its_tables_and_figures_and_logs_them(precool, files, tmp_p
 
 
 def test_papers_recipe_and_solver_plan_a_day_and_their_version_loads_again(files, tmp_path):
-    scenario = joined_summers(*files, ZONE, 12, 1)[0].varied(recipe="paper", solver="descent", paper_share=0.004)
+    scenario = joined_summers(*files, ZONE, 12, 1)[0].varied(recipe="paper", solver="descent", paper_share=0.012)
     learner, journal = Learner(scenario.site, scenario.weather, scenario.prices), Journal(tmp_path, scenario.site)
     (day,) = simulate(scenario, JournaledLearner(learner, journal))
     assert day.schedule.status == "optimized", day.schedule.reason

@@ -102,6 +102,13 @@ def test_cut_weather_file_is_refused(tmp_path, kept):
         Epw.read(file)
 
 
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("cp1252", "\r")])
+def test_model_reads_the_same_however_it_was_saved(tmp_path, office, encoding, newline):
+    file = tmp_path / "mine.idf"
+    file.write_text("! Büro\n" + office.path.read_text(), encoding=encoding, newline=newline)
+    assert Idf.read(file).objects == office.objects
+
+
 def test_users_model_may_name_a_file_beside_it(tmp_path, office, chicago):
     (tmp_path / "rota.csv").write_text("1\n" * 8760)
     file = tmp_path / "mine.idf"
