@@ -2,15 +2,17 @@
 
     python benchmarks/overhead.py [--days N]
 
-The same days of the demo's office are run by `simulate` and by `backfill`. The first day of each is left out, as it
-holds the first fit and the set-up of the databases. Each figure is a median, and the
-backfill's closing steps are shared among its days.
+Each day of a backfill on the demo's office is followed by the same day of `simulate` and by an empty flow, so that all
+three meet the same load. The first round is left out, as it holds the first fit and the set-up of the databases. Each
+figure is a median, and the backfill's closing steps are shared among its days.
 """
 
 import argparse
 import subprocess
 import sys
+from contextvars import copy_context
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -28,9 +30,10 @@ TASKS = 10
 """In a day that goes well."""
 
 
-def laps(steps):
-    """Seconds between one item and the next."""
-    return np.diff([perf_counter() for _ in steps])
+def seconds(function, *arguments):
+    started = perf_counter()
+    function(*arguments)
+    return perf_counter() - started
 
 
 def pipeline(folder, days):
@@ -51,33 +54,38 @@ def pipeline(folder, days):
             for _ in range(TASKS):
                 nothing()
 
-        simulated = laps(simulate(scenario, "learned"))
-        ends = []
-        on_day_done.set(lambda: ends.append(perf_counter()))
-        outcomes = backfill(file.path, FIRST_DAY, FIRST_DAY + timedelta(days))
-        closing_s = perf_counter() - ends[-1]
-        assert all(outcome.plan.schedule.status == "optimized" for outcome in outcomes)
-        empty_s = np.median(laps(empty() for _ in range(days + 1)))
+        learned, outside = simulate(scenario, "learned"), copy_context()
+        rounds, started = [], perf_counter()
 
-    added_s = np.median(np.diff(ends) - simulated) + closing_s / days
-    print(f"A day of simulate: {np.median(simulated):.2f} s. Backfill adds {added_s:.2f} s.")
-    print(f"An empty flow of {TASKS} tasks: {empty_s:.2f} s.")
-    check("what backfill adds, over an empty flow", added_s / empty_s, "×", at_most=2)
+        def after_each_day():
+            nonlocal started
+            backfill_s = perf_counter() - started
+            rounds.append((backfill_s, seconds(next, learned), seconds(outside.run, empty)))
+            started = perf_counter()
+
+        on_day_done.set(after_each_day)
+        outcomes = backfill(file.path, FIRST_DAY, FIRST_DAY + timedelta(days))
+        closing_s = perf_counter() - started
+        assert all(outcome.plan.schedule.status == "optimized" for outcome in outcomes)
+
+    backfill_s, simulate_s, empty_s = np.transpose(rounds[1:])
+    added_s = np.median(backfill_s - simulate_s) + closing_s / days
+    print(f"A day of simulate: {np.median(simulate_s):.2f} s. Backfill adds {added_s:.2f} s.")
+    print(f"An empty flow of {TASKS} tasks: {np.median(empty_s):.2f} s.")
+    return check("what backfill adds, over an empty flow", added_s / np.median(empty_s), "×", at_most=2)
 
 
 def start_up(folder):
-    def seconds(*command):
-        return np.median(laps(subprocess.run(command, cwd=folder, check=True, capture_output=True) for _ in range(8)))
-
-    help_s = seconds(Path(sys.executable).with_name("precool"), "--help")
-    pandas_s = seconds(sys.executable, "-c", "import pandas")
+    run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+    commands = [Path(sys.executable).with_name("precool"), "--help"], [sys.executable, "-c", "import pandas"]
+    help_s, pandas_s = np.median([[seconds(run, command) for command in commands] for _ in range(7)], axis=0)
     print(f"precool --help: {help_s:.2f} s. import pandas: {pandas_s:.2f} s.")
-    check("precool --help, over import pandas", help_s / pandas_s, "×", at_most=1)
+    return check("precool --help, over import pandas", help_s / pandas_s, "×", at_most=1)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--days", type=int, default=14)
+    days = parser.parse_args().days
     with TemporaryDirectory() as temporary:
-        start_up(Path(temporary))
-        pipeline(Path(temporary), parser.parse_args().days)
+        sys.exit(not all([start_up(Path(temporary)), pipeline(Path(temporary), days)]))

@@ -57,7 +57,7 @@ def command(as_json: bool) -> Iterator[Output]:
         print(error, file=sys.stderr)
         output.result({"error": str(error)}, code=ExitCode.FAILED)
     if as_json:
-        print(json.dumps(_plain(output.payload), allow_nan=False))
+        print(_json(output.payload))
     else:
         console = _console(stderr=False)
         for part in output.summary:
@@ -80,6 +80,13 @@ def _console(stderr: bool) -> "Console":
     from rich.console import Console
 
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def _json(payload: Mapping[str, object]) -> str:
+    try:
+        return json.dumps(payload, allow_nan=False, default=_plain)  # much quicker, where there is no NaN to replace
+    except (TypeError, ValueError):
+        return json.dumps(_plain(payload), allow_nan=False)
 
 
 def _plain(value: object) -> object:

@@ -102,7 +102,7 @@ def _jumps(values: Floats, setpoint: Floats | None, step_h: float) -> Floats:
         released = np.abs(np.diff(held)) > np.abs(move) / 2
         size[pulled | released] = 0
     resumed = 0
-    for first in np.flatnonzero(size > 1) + 1:
+    for first in (np.flatnonzero(size > 1) + 1).tolist():
         if first <= resumed:
             continue
         returns = np.flatnonzero(move[first:] / move[first - 1] < -0.5) + first + 1

@@ -59,7 +59,7 @@ def _unknown(path: list[str], key: str, tables: list[type[BaseModel]], model: ty
     """The message for an unknown key, and the key that was probably meant."""
     known = list(dict.fromkeys(name for table in tables for name in table.model_fields))
     start = f"{'.'.join([*path, key])} is not a known key."
-    homes = [[]] if key in model.model_fields else []
+    homes: list[list[str]] = [[]] if key in model.model_fields else []
     homes += [[name] for name in model.model_fields if any(key in t.model_fields for t in _follow(model, [name])[1])]
     near = get_close_matches(key.lower(), known, n=1, cutoff=0.8 if homes else 0.6)
     if near:

@@ -10,13 +10,12 @@ from ..data_contracts.day import Schedule
 from ..data_contracts.glossary import POWER, PRICE, PRICES, SETPOINT, TRENDS, WEATHER, zone_columns
 from ..data_contracts.results import Settlement
 from ..data_contracts.site import Site
-from ..models.version import DamagedModelError
 from ..scheduling.comfort import discomfort_kh
 from ..store.plans import Heading
 from .ingest import ingest_prices, ingest_trends, ingest_weather
 from .inputs import HISTORY, history_until
 from .meter import Estimate, estimate_baseline
-from .run import Run
+from .run import Run, describe
 from .validate import quarantine
 
 LEAST_MEASURED = 0.75
@@ -89,14 +88,10 @@ def _estimate(
     assert heading.version
     try:
         version = run.station.store.versions.load(heading.version)
-    except DamagedModelError:
+        return estimate_baseline(run.site, version, history, prices, day) if run.site.step in version.made_for else None
+    except Exception as failure:  # one day's model must not keep the days after it from being settled
+        run.station.tell(f"{day} is settled without a baseline, as its model failed. {describe(failure)}")
         return None
-    scale = version.chain.scale
-    if run.site.step not in version.made_for or not {SETPOINT, *scale.zones, *scale.environment} <= set(
-        history.columns
-    ):
-        return None
-    return estimate_baseline(run.site, version, history, prices, day)
 
 
 def _settlement(

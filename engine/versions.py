@@ -1,10 +1,11 @@
 """Retraining and the gate, with the versions kept in the site's store."""
 
 from ..data_contracts.day import Inputs
+from ..data_contracts.errors import PrecoolError
 from ..models.version import DamagedModelError, Version
 from ..store.versions import Entry
 from .retrain import Update, promote, retrain
-from .run import Run
+from .run import Run, describe
 
 
 def retrain_champion(run: Run, inputs: Inputs) -> Update:
@@ -12,7 +13,14 @@ def retrain_champion(run: Run, inputs: Inputs) -> Update:
     accepted = run.station.store.versions.accepted(before=run.day)
     champion = next((version for entry in accepted if (version := _load(run, entry))), None)
     parents = [entry for entry in accepted if champion and entry.day == champion.parent_day]
-    update = retrain(run.site, inputs, champion, _load(run, parents[0]) if parents else None)
+    try:
+        update = retrain(run.site, inputs, champion, _load(run, parents[0]) if parents else None)
+    except Exception as failure:
+        if champion is None or isinstance(failure, PrecoolError):
+            raise
+        # Tomorrow would start from the same champion and fail the same way, for ever.
+        run.alerts.append(f"The model made for {champion.day} failed, so training starts afresh. {describe(failure)}")
+        update = retrain(run.site, inputs, None, None)
     tested = update.tested
     run.scores = {f"nrmse_{network}": nrmse for network, nrmse in tested.nrmse.items()}
     run.scores |= {"indoor_rmse_k": tested.indoor_rmse_k, "power_cvrmse_pct": tested.power_cvrmse_pct}

@@ -11,6 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from ..data_contracts.day import Schedule
+from ..data_contracts.destinations import Simulator
 from ..data_contracts.glossary import OUTDOOR_TEMP, POWER, PRICE, zone_columns
 from ..data_contracts.site_file import SiteFile
 from .wording import currency, degrees
@@ -39,7 +40,7 @@ def plan_plot(
     figure = Figure(figsize=(10, 8.5), layout="constrained")
     price, outdoor, indoor, power = figure.subplots(4, sharex=True, height_ratios=[1, 1, 2, 1.4])
     draw(price, [1000 * column(prices, PRICE)], "price", GREY)
-    price.set_ylabel(f"Price, {currency(file)} per MWh".replace("  ", " "))
+    price.set_ylabel(f"Price, {currency(file)}/MWh" if currency(file) else "Price per MWh")
     draw(outdoor, [degrees(site, column(weather, OUTDOOR_TEMP))], "outdoor", GREY)
     outdoor.set_ylabel(f"Outdoor, {unit}")
 
@@ -48,7 +49,7 @@ def plan_plot(
     indoor.bar(
         edges[:-1], high - low, site.step_h / 24, low, align="edge", color=GREEN, alpha=0.15, label="comfort band"
     )
-    measured = "measured" if not hasattr(file.trends, "building") else "simulated"
+    measured = "measured" if not isinstance(file.trends, Simulator) else "simulated"
     expected = [day.indoor_temp_c.mean(axis="columns") for day in shown if day.indoor_temp_c is not None]
     draw(indoor, [degrees(site, day.setpoint_c) for day in shown], "set-point", BLUE)
     draw(indoor, [degrees(site, trends[zone_columns(trends.columns)].mean(axis="columns"))], measured, ORANGE)

@@ -196,6 +196,18 @@ def test_damaged_champion_is_named_and_set_aside(precool, planned):
     assert "2018-07-22 is damaged" in " ".join(done.json["alerts"])
 
 
+def test_champion_that_cannot_be_trained_on_does_not_hold_the_site_at_its_baseline(precool, planned, monkeypatch):
+    from precool.engine import versions
+
+    retrain = versions.retrain
+    monkeypatch.setattr(
+        versions, "retrain", lambda site, inputs, old, _: old.no if old else retrain(site, inputs, None, None)
+    )
+    done = precool("run", planned.site, "--date", "2018-07-23", "--json")
+    assert done.code == 0
+    assert "training starts afresh" in " ".join(done.json["alerts"])
+
+
 def test_passing_failure_is_retried(precool, planned, monkeypatch):
     from precool.engine import dispatch
 
