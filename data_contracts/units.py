@@ -42,7 +42,7 @@ KILOWATT = Unit("kW", "power")
 WATTS_PER_M2 = Unit("W/m²", "irradiance")
 FRACTION = Unit("fraction", "share")
 
-_DEGREES = r"(?:[°o˚ø¡]|â°|deg(?:rees?)?\.?-?|grad)?"
+_DEGREES = r"(?:[°o˚ø¡*]|â°|deg(?:rees?)?\.?-?|grad)?"
 _HOUR = r"[-·.*]?h(?:rs?|ours?)?"
 _SPELLINGS = {
     rf"{_DEGREES}(?:c|celsius|centigrade)": CELSIUS,

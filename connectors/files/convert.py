@@ -151,8 +151,9 @@ def _check_price(series: Series, raw: Floats, unit: Unit) -> None:
 
 def _lengths(series: Series, inferred: Floats) -> Floats:
     """What the file says, or else what was inferred; never past the next reading."""
-    until_next = np.append(np.diff(series.times), np.inf)
-    return np.minimum(np.where(np.isnan(series.lengths), inferred, series.lengths), until_next)
+    lengths = np.where(np.isnan(series.lengths), inferred, series.lengths)
+    np.minimum(lengths[:-1], np.diff(series.times), out=lengths[:-1])
+    return lengths
 
 
 def _intervals(series: Series) -> Floats:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -15,13 +16,14 @@ from ...data_contracts.errors import BadInputError
 from ...data_contracts.layout import Layout
 from . import limits
 from .across import unpivot
-from .heading import Heading, Rows, distinct, facts_in, find_heading, name_columns
+from .heading import Heading, Rows, distinct, facts_in, find_heading, looks_stamped, name_columns
 from .numbers import is_number
 from .table import PADDING, Ints, Table, counted, fold, lines_named, setting
 
 SEPARATORS = "\t;|,"
 """In the order tried: a file with semicolons is full of commas too."""
 _HEAD_BYTES = 2**20
+_USUAL_HEAD_ROWS = 300
 
 
 class NoTableError(BadInputError):
@@ -34,16 +36,18 @@ def read_delimited(data: bytes, place: str, stated: Layout) -> list[Table]:
     if len(data) > _HEAD_BYTES:
         head = head[: max(head.rfind("\n"), head.rfind("\r")) + 1] or head
     for separator in stated.separator or [mark for mark in SEPARATORS if mark in head]:
-        rows = _split(head, separator, limits.HEAD_ROWS)
+        rows = _split(head, separator, _USUAL_HEAD_ROWS)
+        if not all(any(map(looks_stamped, row)) for row in rows[-3:]):
+            rows = _split(head, separator, limits.HEAD_ROWS)
         limits.check_columns(place, max(map(len, rows), default=0))
         layout = Layout(separator=separator).over(stated)
-        if table := unpivot(rows, lambda mark=separator: _split(data.decode(), mark), place, layout):  # type: ignore[misc]
+        if table := unpivot(rows, partial(_all_rows, data, separator), place, layout):
             return [table]
         if heading := find_heading(rows, stated.header_row):
             return _tables(data, rows, heading, place, layout)
     raise NoTableError(
-        f"{place} has no rows with a date and a reading, separated by commas, semicolons, tabs or bars. Dates must have "
-        f"their year, as in 2024-07-31 13:00. For another separator, {setting('separator', ':')}."
+        f"{place} has no rows with a date and a reading, separated by commas, semicolons, tabs or bars. Dates must "
+        f"have their year, as in 2024-07-31 13:00. For another separator, {setting('separator', '~')}."
     )
 
 
@@ -58,16 +62,21 @@ def _split(text: str, separator: str, most: int | None = None) -> Rows:
     return rows
 
 
+def _all_rows(data: bytes, separator: str) -> Rows:
+    return _split(data.decode(), separator)
+
+
 def _tables(data: bytes, rows: Rows, heading: Heading, place: str, layout: Layout) -> list[Table]:
     header = rows[heading.header] if heading.header is not None else []
     named = max((at + 1 for at, cell in enumerate(header) if cell), default=heading.width)
     body = _body(data, heading.width, str(layout.separator), place)
     above = rows[: heading.first if heading.header is None else heading.header]
     starts = [heading.first, *_later_headers(body, header, heading)]
-    tables = []
+    tables: list[Table] = []
     for start, end in zip(starts, [*starts[1:], len(body[0])], strict=True):
         if start != heading.first:  # its own header is the section's first row
             rows = [[column[start].as_py().strip(PADDING) for column in body]]
+            start += 1
             heading, named = replace(heading, header=0, first=1), max(at + 1 for at, c in enumerate(rows[0]) if c)
         names, units = name_columns(rows, heading, len(body))
         cells = [column[start:end] for column in body]
@@ -92,11 +101,11 @@ def _body(data: bytes, width: int, separator: str, place: str) -> list[pa.Chunke
     if (spaced := f'{separator} "'.encode()) in data[:_HEAD_BYTES]:
         data = data.replace(spaced, f'{separator}"'.encode())
     names = list(map(str, range(width)))
-    quotes = b'"' in data
+    quotes = data.find(b'"') >= 0
     try:
         regular = pyarrow.csv.read_csv(
             pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(use_threads=False, block_size=4 * limits.MIB, column_names=names),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=_HEAD_BYTES, column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, newlines_in_values=quotes, ignore_empty_lines=False, invalid_row_handler=set_aside
             ),

@@ -6,10 +6,12 @@ from datetime import timedelta
 from itertools import chain, pairwise
 from typing import Literal, TypeAlias
 
+import pyarrow as pa
+
 from ...data_contracts.errors import BadInputError
 from ...data_contracts.layout import DateOrder, Layout
 from .heading import TIME_NAME, looks_stamped
-from .numbers import STATES, decimal_mark, is_number
+from .numbers import STATES, decimal_mark, is_number, parse_numbers
 from .publishers import Publisher, publisher_of
 from .table import Table, fold, quoted, setting, words
 from .zones import offset_name, zone_in
@@ -32,9 +34,13 @@ _PARTS = (
     "day|dy|dd|tag|dia|jour|giorno",
 )
 _HOUR = re.compile(
-    r"\b(hours?|hr|hh|he|h|stunde|hora|ora|heure|uur|period|periodo|time|sp)\b|^(hour|delivery ?hour|settlementperiod)"
+    r"\b(hours?|hr|hh|he|h|stunde|hora|ora|heure|uur|period|periodo|time)\b|^(hour|delivery ?hour|settlementperiod)"
 )
 _WITHIN_HOUR = re.compile(r"(delivery ?|opr )?(minutes?|min|mn|mi|interval|quarter)")
+_TIME_OF_DAY = re.compile(
+    r"(^|[ T_:-])(?!0?0:00|12:00 ?am)\d\d?:\d\d|T(?!00)\d\d|\d{8}[ _:-]\d|(?<![:\d])\d\d? ?[ap]m| \d\d?([.h]\d\d)*$",
+    re.I,
+)
 _ZONE_FACTS = ("utcoffsetseconds", "utcoffset", "timezone", "tz", "zeitzone")
 
 
@@ -69,6 +75,8 @@ def detect(table: Table, site_zone: str | None) -> list[Detected]:
 
 def _detect(table: Table, kinds: dict[str, Kind], site_zone: str | None) -> Detected:
     publisher = publisher_of(table)
+    if publisher.refusal:
+        raise BadInputError(f"{table.place} is from {publisher.name}, which {publisher.refusal}.")
     stated = _with_true_names(table).over(publisher.layout)
     time = stated.time or _time_columns(table, kinds)
     rest = [name for name in kinds if name not in time]
@@ -119,18 +127,8 @@ def _kind(name: str, sample: list[str]) -> Kind:
         return "empty"
     few = sample[:: 1 + len(sample) // 40]
     weights = [looks_stamped(cell) for cell in few]
-    if weights.count(1) > len(few) / 2:
-        return (
-            "stamp"
-            if any(
-                re.search(
-                    r"(?i)[ T_:-](?!0?0:00|12:00(:00)? ?am)\d\d?:\d\d|T\d\d|\d{8}[ _:-]\d|\d\d ?[ap]m| \d\d?([.h]\d\d)*$",
-                    _bare(c),
-                )
-                for c in sample
-            )
-            else "date"
-        )
+    if weights.count(1) >= len(few) / 3:  # the rest may be a trailer, or the header again
+        return "stamp" if any(_TIME_OF_DAY.search(_bare(cell)) for cell in sample) else "date"
     if weights.count(0.6) > len(few) / 2 and (
         TIME_NAME.search(words(name)) or name.startswith(("column ", "index", "__index"))
     ):
@@ -199,12 +197,19 @@ def _order_named(name: str) -> DateOrder | None:
 def _zone_above(table: Table, site_zone: str | None) -> tuple[str, ...]:
     for key in _ZONE_FACTS:
         said = table.facts.get(key, "")
-        if re.fullmatch(r"[+-]?\d{1,5}(\.\d+)?", said):
-            hours = float(said) / 3600 if key.endswith("seconds") else float(said)
+        if is_number(said):
+            seconds = re.sub(r"[., \xa0\u202f](?=\d{3}\b)", "", said) if key.endswith("seconds") else said
+            hours = parse_numbers(pa.array([seconds]), ".", table.place).values[0] / (
+                3600 if key.endswith("seconds") else 1
+            )
             if abs(hours) <= 14:
                 return (offset_name(timedelta(hours=hours)),)
-        elif windows := re.match(r"\((?:UTC|GMT)[^)]*\) *(\w.*)", said):  # Windows names a zone by its winter offset
-            return zone_in(windows[1], site_zone) or (site_zone,) * bool(site_zone)  # type: ignore[return-value]
-        elif zones := zone_in(said, site_zone):
+        # Windows names a zone by its winter offset, as in "(UTC-05:00) Eastern Time".
+        elif zones := zone_in(re.sub(r"^\((UTC|GMT)[^)]*\) *(?=\w)", "", said), site_zone):
             return zones
+        if said and key.startswith("utcoffset") and not table.layout.timezone:
+            raise BadInputError(
+                f"{table.place} gives its offset from UTC as {quoted([said])}, which is none. "
+                f"Name it: {setting('timezone', 'UTC+01:00')}."
+            )
     return ()

@@ -2,7 +2,7 @@
 
 import glob
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -45,6 +45,10 @@ def _timelines(data: bytes, path: Path, layout: Layout, site_zone: str | None) -
             refusals.append(refusal)
     if not found:
         raise refusals[0] if refusals else BadInputError(f"{path} is empty. Export it again.")
+    if refusals and found[0].detected.layout.format != "json":
+        first = found[0].detected
+        table = replace(first.table, notes=(*first.table.notes, *(f"Skipped {refusal}" for refusal in refusals)))
+        found[0] = Timeline(replace(first, table=table), site_zone)
     return found
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 from typing import TypeAlias
 
 from ...data_contracts.units import parse_unit
@@ -15,7 +15,7 @@ from .table import fold, words
 Rows: TypeAlias = list[list[str]]
 
 TIME_NAME = re.compile(
-    r"time|date|stamp|epoch|\b(ts|dt|t|day|year|yr|when|start|from|valid|period|mtu|utc|last changed|hour|hr)\b"
+    r"time|date|stamp|epoch|unix|\b(ts|dt|t|day|year|yr|when|start|from|valid|period|mtu|utc|last changed|hour|hr)\b"
     r"|zeit|datum|fecha|hora|heure|\bdata\b|\bora\b|tijd|\btid|时间|日期|日時|время|дата"
 )
 _HEADER_WITHIN = 8
@@ -37,7 +37,8 @@ def looks_stamped(cell: str) -> float:
     if re.fullmatch(r"\d{4,19}([.,]\d+)?|\d\.\d+[eE]\+?\d\d?", cell):
         value = float(cell.replace(",", "."))
         return 0.6 if numeric_stamp(value) else 0.5 * (len(cell) == 4 and YEARS[0] <= value <= YEARS[1])
-    return float(is_stamp(cell) or is_stamp(re.split(r"\s+(?:-|–|to|bis)\s+|/(?=P|\d{4}-)", cell)[0]))
+    span = re.fullmatch(r"(.+?)(?:\s+(?:-|–|to|bis)\s+|/(?=P|\d{4}-))[\w :./()+-]+", cell) if len(cell) < 200 else None
+    return float(is_stamp(cell) or bool(span and is_stamp(span[1])))
 
 
 def find_heading(rows: Rows, header_row: int | None) -> Heading | None:
@@ -62,6 +63,8 @@ def find_heading(rows: Rows, header_row: int | None) -> Heading | None:
     header = _header(rows, first, stamped, time_at, width) if header_row is None else header_row - 1
     if header is not None and header < 0:
         header = None
+    if header is not None and header_row is None:
+        header = rows.index(rows[header])  # it may be repeated on every page
     first = min(index for index in stamped if header is None or index > header)
     return Heading(header, first, time_at, width)
 
@@ -73,15 +76,18 @@ def _has_reading(row: list[str], time_at: int) -> bool:
 def _header(rows: Rows, first: int, stamped: set[int], time_at: int, width: int) -> int | None:
     """Of the rows just above the data, the one with the most names of its own, above all one that names the time."""
     above = [index for index in range(first) if index not in stamped and any(rows[index])][-_HEADER_WITHIN:]
+    used = {at for index in sorted(stamped)[:_ENOUGH_ROWS] for at, cell in enumerate(rows[index]) if cell}
 
     def merit(index: int) -> float:
         cells = rows[index][:width]
-        names = {cell for cell in cells if cell and not is_number(cell) and not is_stamp(cell)}
+        names = {
+            cell for at, cell in enumerate(cells) if at in used and cell and not is_number(cell) and not is_stamp(cell)
+        }
         timed = time_at < len(cells) and not cells[time_at].endswith(":") and TIME_NAME.search(words(cells[time_at]))
         beyond = any(rows[index][width + 1 :])
         dated = any(map(is_stamp, cells))
         own = sum(0.4 if parse_unit(name) or re.fullmatch(r"[(\[].*[)\]]", name) else 1 for name in names)
-        return (own + 1.5 * bool(timed)) / (1 + beyond + 2 * dated) * (len(rows[index]) > 1)
+        return (own + 0.01 * any(cells) + 1.5 * bool(timed)) / (1 + beyond + 2 * dated) * (len(rows[index]) > 1)
 
     best = max(reversed(above), key=merit, default=None)
     return best if best is not None and merit(best) > 0 else None
@@ -99,7 +105,8 @@ def name_columns(rows: Rows, heading: Heading, width: int) -> tuple[list[str], l
     names[0] = names[0].lstrip("#<> ") or names[0]
     under = [padded(index) for index in range(heading.header + 1, heading.first)]
     over = [padded(heading.header - 1)] if heading.header else []
-    units = [next((row[at] for row in under + over if parse_unit(row[at])), "") for at in range(width)]
+    unit_rows = under + [row for row in over if sum(bool(parse_unit(cell)) for cell in row) > sum(map(bool, row)) * 0.6]
+    units = [next((row[at] for row in unit_rows if parse_unit(row[at])), "") for at in range(width)]
     # A key above the table may say what each column stands for, as in "Point_1:", "AHU1.SAT".
     key = {row[0][:-1]: row[1] for row in rows[: heading.header] if len(row) > 1 and row[0].endswith(":") and row[1]}
     names = [key[name] if name in key and re.search(r"\d$", name) else name for name in names]
@@ -122,10 +129,11 @@ def distinct(names: list[str]) -> list[str]:
 
 
 def facts_in(rows: Rows) -> dict[str, str]:
-    """Settings above a table: "name: value" in a cell, a value beside its name, or a row of values under their names."""
+    """Settings above a table: "name: value" in a cell, a value beside its name, or values under their names."""
     rows = [[cell for cell in row if cell != "#"] for row in rows if any(row)]
+    rows = [row for row in rows if not all(re.fullmatch(r"-?|[(\[].*[)\]]", cell) or parse_unit(cell) for cell in row)]
     pairs = [cell.partition(":" if ":" in cell else "=")[::2] for row in rows for cell in row]
-    for row, below in zip_longest(rows, rows[1:], fillvalue=[]):
+    for row, below in pairwise([*rows, []]):
         if sum(map(bool, row)) > 3 and not any(map(is_number, row)):
             pairs += zip(row, below, strict=False)
         elif len(row) > 1:

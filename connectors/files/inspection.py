@@ -39,7 +39,7 @@ def inspect(
             raise BadInputError(f"{export.place} has no column of numbers beside its times. Export the readings too.")
         priced = [name for name in names.likely_prices(offered) if names.is_price(name, offered[name])]
         values = [name for parser in export.parsers if (name := parser.detected.layout.value) in offered]
-        column = next(iter([*priced, *names.likely_weather(offered)[OUTDOOR_TEMP], *values, *offered]))
+        column = str(next(iter([*priced, *names.likely_weather(offered)[OUTDOOR_TEMP], *values, *offered])))
     series = export.series(column, where)
     if np.isnan(series.values).all():
         raise BadInputError(

@@ -20,7 +20,10 @@ def keeps_rising(values: Floats) -> bool:
     if len(rises) < 2 or len(falls) > len(rises) / 4 or _out_of_line(values).sum() > max(1, len(rises) / 10):
         return False
     after = values[~_out_of_line(values)][falls + 1]
-    lofty = np.median(values) > 50 * np.median(rises) and len(falls) <= max(1, len(rises) / 50)
+    height = np.median(values) / np.median(rises)
+    if len(rises) < 6 and height < 15:
+        return False  # too few readings to tell from a morning's rising use
+    lofty = height > 50 and len(falls) <= max(1, len(rises) / 50)
     return bool(lofty or (after <= 1.5 * np.quantile(rises, 0.9)).all())
 
 

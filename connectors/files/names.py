@@ -13,8 +13,14 @@ Named: TypeAlias = Mapping[str, Unit | None]
 TEMPERATURE = (
     r"temp|\b(t|tmp[cf]?|tt|t(med|mean|avg|air|amb|out|in|ext|int|zone|room)|oat|zn?t|rat)\b|bulb|температ|温度"
 )
-OUTDOOR = r"outdoor|outside|\b(oa|oat|oatemp|out|ext|amb|tout|text|tamb|tmed)\b|ambient\b|exter|esterna|au(ss|ß)en|weather|dry ?bulb|\b2 m\b"
-INDOOR = r"indoor|inside|\b(zone|zn|znt|zt|z|room|rm|space|in|tin|tint|tzone|troom|office|current)\b|interi|intern|raum|innen|ambiante|thermostat"
+OUTDOOR = (
+    r"outdoor|outside|\b(oa|oat|oatemp|out|ext|amb|tout|text|tamb|tmed)\b|ambient\b|exter|esterna|aussen|weather|"
+    r"dry ?bulb|\b2 m\b"
+)
+INDOOR = (
+    r"indoor|inside|\b(zone|zn|znt|zt|z|room|rm|space|in|tin|tint|tzone|troom|office|current)\b|interi|intern|raum|"
+    r"innen|ambiante|thermostat"
+)
 SET_POINT = r"set ?(point|pt|temp)|\b(sp|spt|stpt|stp|set|tset|csp|hsp|target)\b|soll|consign"
 DEW = r"\bdew|dwp[cft]|taupunkt|rocio|rosee"
 SUN = r"\bghi\b|global ?hori|glob|solar|short ?wave|irradia|\brad(med|iation)?\b|strahlung"
@@ -23,8 +29,9 @@ NOT_AIR = (
     r"coil|evap|cond|refrig|\b(sat|dat|mat|chw\w*|hw[sr]?t?|cw\w*|min\w*|max\w*|daily|monthly|normals|delta|diff)\b"
 )
 OTHER_QUANTITY = (
-    r"humid|\b(rh|hr\w*|co 2|co|voc|ppm|lux|pm|occ(up(ancy|ants?))?( \d+| count|$)|mode|sin|cos|flag|code|id)\b|wind|press|flow|speed|valve|damper|"
-    r"position|percent|direction|count|season|hour \d|volt|\bamps?\b|factor|frequen|illumin"
+    r"humid|\b(rh|hr\w*|co 2|co|voc|ppm|lux|pm|occ(up(ancy|ants?))?( \d+| count|$)|mode|sin|cos|flag|code|id)\b|wind|"
+    r"press|flow|speed|valve|damper|position|percent|direction|count|season|hour \d|volt|\bamps?\b|factor|frequen|"
+    r"illumin"
 )
 _PRICE = r"price|prei[sz]|precio|prix|prezzo|prijs|\bpris|\b(lmp|lbmp|rrp|spp|rate|tariff|cost)\b"
 _PART_OF_PRICE = r"loss|congest|component|export|\bexc|feed|system energy"

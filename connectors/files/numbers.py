@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from ...data_contracts.day import Flags, Floats
 from ...data_contracts.layout import Layout
 from ...data_contracts.units import Unit, parse_unit
-from .table import UnsettledError, setting
+from .table import UnsettledError, as_text, setting
 
 MISSING = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
 STATES = dict.fromkeys(("on", "true", "yes", "active", "running", "run"), 1.0) | dict.fromkeys(
@@ -21,8 +21,9 @@ STATES = dict.fromkeys(("on", "true", "yes", "active", "running", "run"), 1.0) |
 )
 
 _CELL = re.compile(
-    r"(?P<open>\()?(?P<sign>[+-]?) ?[$€£]? ?(?P<late>-?)(?P<digits>[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)(?P<power>e[+-]?\d+)?"
-    r" ?(?P<unit>(?:[^\d\s(){}][^(){}]*?)??)(?(open)\))(?: ?\{ ?(?:ok|overridden|\w*alarm|,| )*\}.*)?",
+    r"(?P<open>\()?(?P<sign>[+-]?) ?[$€£]? ?(?P<late>-?)(?P<digits>[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)"
+    r"(?P<power>e[+-]?\d+)? ?(?P<unit>(?:[^\d\s(){}][^(){}]*?)??)(?(open)\))"
+    r"(?: ?\{ ?(?:ok|overridden|\w*alarm|,| )*\}.*)?",
     re.IGNORECASE,
 )
 _FORMS = {
@@ -64,20 +65,28 @@ def decimal_mark(cells: Iterable[str]) -> Literal[".", ","] | None:
     return None if points == commas else "." if points > commas else ","
 
 
-def parse_numbers(cells: pa.Array, decimal: str | None, place: str) -> Numbers:
-    blank = pc.equal(cells, "")
-    blanks = blank.to_numpy(zero_copy_only=False)
-    if decimal != ",":
-        try:
-            filled = pc.if_else(blank, None, cells) if blanks.any() else cells
-            filled[:100].cast(pa.float64())  # a cast that fails is slow to say so
-            values = filled.cast(pa.float64()).to_numpy(zero_copy_only=False)
-            return Numbers(np.where(np.isfinite(values), values, np.nan), blanks)
-        except pa.ArrowInvalid:
-            pass
+def parse_numbers(column: pa.Array | pa.ChunkedArray, decimal: str | None, place: str) -> Numbers:
+    if decimal != "," and column.type == pa.string() and (plain := _plain_numbers(column)):
+        return plain
+    cells = as_text(column)
+    if decimal != "," and (plain := _plain_numbers(cells)):
+        return plain
+    blanks = pc.equal(cells, "").to_numpy(zero_copy_only=False)
     coded = cells.dictionary_encode()
     values, units = _parse_distinct(coded.dictionary, decimal, place)
     return Numbers(values[coded.indices.to_numpy()], blanks, units)
+
+
+def _plain_numbers(cells: pa.Array | pa.ChunkedArray) -> Numbers | None:
+    blank = pc.equal(cells, "").fill_null(True)
+    filled = pc.if_else(blank, None, cells) if pc.any(blank).as_py() else cells
+    try:
+        filled[:100].cast(pa.float64())  # a cast that fails is slow to say so
+        values = filled.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    endless = np.isinf(values)
+    return Numbers(np.where(endless, np.nan, values) if endless.any() else values, blank.to_numpy(zero_copy_only=False))
 
 
 def _parse_distinct(cells: pa.Array, decimal: str | None, place: str) -> tuple[Floats, tuple[Unit, ...]]:

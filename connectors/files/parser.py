@@ -4,11 +4,12 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ...data_contracts.day import Flags, Floats
 from ...data_contracts.errors import BadInputError
@@ -18,7 +19,7 @@ from .clocks import to_utc
 from .detect import VALUE
 from .numbers import MISSING, parse_numbers
 from .series import Rejected, Series
-from .table import Ints, counted, fold, lines_named, offer, quoted, setting, tally, words
+from .table import IN_LAYOUT, Ints, counted, fold, lines_named, offer, quoted, tally, words
 from .timeline import Timeline
 
 _DOWN = (
@@ -43,6 +44,7 @@ class Parser:
     _times: dict[tuple[tuple[str, str], ...], tuple[Ints, Floats, Floats, tuple[str, ...]]] = field(
         default_factory=dict
     )
+    _coded: dict[str, tuple[NDArray[np.object_], Ints]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.detected, self.table, self.place = self.timeline.detected, self.timeline.table, self.timeline.table.place
@@ -72,19 +74,21 @@ class Parser:
     def series(self, column: str, where: Mapping[str, str]) -> Series:
         where = {self.table.require(name): value for name, value in where.items()}
         rows, times, lengths, notes = self._timed(where)
-        everything = len(rows) == len(self.table.lines) and bool((np.diff(rows) > 0).all())
-        cells = self.table.cells(column, None if everything else rows)
+        cells = self.table.columns[column]
+        if len(rows) < len(cells) or (rows[1:] < rows[:-1]).any():
+            cells = cells.take(rows)
         place = f'{self.place}, column "{column}"' + "".join(f', {key} "{value}"' for key, value in where.items())
         numbers = parse_numbers(cells, self.detected.layout.decimal, place)
         values = numbers.values
         if (coded := _among(values, MISSING + self.detected.layout.missing)).any():
             values = np.where(coded, np.nan, values)
         if (marked := np.isnan(values) & ~numbers.blank).any():
-            spelt = tally(cells.filter(marked)[:1000].to_pylist())
+            spelt = tally(self.table.cells(column, rows[marked][:1000]).to_pylist())
             lines = lines_named(self.table.lines[rows[marked]])
             notes += (f"{place}: took {counted(marked.sum(), 'cell')} as missing: {spelt} ({lines}).",)
         rejected: tuple[Rejected, ...] = ()
-        if (down := self._flagged(column)[rows] & ~np.isnan(values)).any():
+        flagged = self._flagged(column)
+        if flagged.any() and (down := flagged[rows] & ~np.isnan(values)).any():
             rejected = (Rejected(times[down], values[down], "the file flags it as down or faulty"),)
             lines = lines_named(self.table.lines[rows[down]])
             notes += (f"{place}: left out {counted(down.sum(), 'reading')} flagged as down or faulty ({lines}).",)
@@ -102,12 +106,14 @@ class Parser:
         return series.keep(~(numbers.blank | copies))
 
     def _holds(self, column: str, value: str) -> Flags:
-        def plain(text: str) -> str:
-            return re.sub(r"^(\d+)\.0+$", r"\1", " ".join(unicodedata.normalize("NFKC", text).casefold().split()))
-
-        coded = self.table.cells(column).dictionary_encode()
-        same = np.array([plain(cell) == plain(value) for cell in coded.dictionary.to_pylist()], bool)
-        return np.asarray(same[coded.indices.to_numpy()])
+        if column not in self._coded:
+            coded = self.table.cells(column).dictionary_encode()
+            self._coded[column] = (
+                np.array(list(map(_plain, coded.dictionary.to_pylist())), object),
+                coded.indices.to_numpy(),
+            )
+        distinct, codes = self._coded[column]
+        return np.asarray((distinct == _plain(value))[codes], bool)
 
     def has(self, where: Mapping[str, str]) -> bool:
         columns = [self.table.find(name) for name in where]
@@ -141,14 +147,14 @@ class Parser:
 
     def _flagged(self, column: str) -> Flags:
         own = [
-            n for n in self.table.columns if re.fullmatch(rf"{re.escape(fold(column))}(status|quality|flag)", fold(n))
+            n for n in self.table.columns if fold(n) in (fold(column) + end for end in ("status", "quality", "flag"))
         ]
-        return np.any([self._flagged_rows, *map(self._down, own)], axis=0)
+        return reduce(np.logical_or, map(self._down, own), self._flagged_rows)
 
     @cached_property
     def _flagged_rows(self) -> Flags:
         none = np.zeros(len(self.table.lines), bool)
-        return np.any([none, *map(self._down, self.detected.layout.status or ())], axis=0)
+        return reduce(np.logical_or, map(self._down, self.detected.layout.status or ()), none)
 
     def _down(self, column: str) -> Flags:
         coded = self.table.cells(column).dictionary_encode()
@@ -158,7 +164,7 @@ class Parser:
     def _copies(self, rows: Ints, times: Floats) -> Flags:
         """The rows that repeat another, cell for cell."""
         copies = np.zeros(len(rows), bool)
-        if (again := np.diff(times) == 0).any():
+        if (again := times[1:] == times[:-1]).any():
             shared = np.flatnonzero(np.append(again, False) | np.append(False, again))
             cells = {name: self.table.cells(name, rows[shared]).to_pandas() for name in self.table.columns}
             copies[shared] = pd.DataFrame(cells).set_index(times[shared]).reset_index(names="\0").duplicated()
@@ -167,18 +173,27 @@ class Parser:
     def _check_one_series(self, column: str, rows: Ints, times: Floats, values: Floats, place: str) -> None:
         """Refuse to blend the points of a long table, whether or not their stamps coincide."""
         layout = self.detected.layout
-        clashes = int(((np.diff(times) == 0) & (np.abs(np.diff(values)) > 0)).sum())
+        again = np.flatnonzero(times[1:] == times[:-1])
+        clashes = int((np.abs(values[again + 1] - values[again]) > 0).sum())
         crowded = clashes > len(rows) / 10 and clashes > 1
-        if not crowded and not (layout.point and (VALUE.fullmatch(words(column)) or self.table.layout.point)):
-            return
-        others = [name for name in self.table.columns if name not in (column, layout.end, *(layout.time or ()))]
-        others.sort(key=lambda name: (name != layout.point, self.detected.kinds[name] != "text"))
-        for name in others if crowded else [str(layout.point)]:
+        generic = bool(VALUE.fullmatch(words(column)) or self.table.layout.point)
+        taken = (column, layout.end, *(layout.time or ()), *(layout.status or ()))
+        texts = [name for name, kind in self.detected.kinds.items() if kind == "text" or name == layout.point]
+        others = [name for name in (self.table.columns if crowded else texts * generic) if name not in taken]
+        for name in sorted(others, key=lambda name: (name != layout.point, name not in texts)):
             coded = pc.utf8_lower(pc.utf8_normalize(self.table.cells(name, rows), "NFKC")).dictionary_encode()
             codes = coded.indices.to_numpy()
-            parted = int(((np.diff(times) == 0) & (np.diff(codes) != 0)).sum()) > clashes / 10
-            explains = parted and len(coded.dictionary) <= len(rows) / 2
-            if len(coded.dictionary) > 1 and (name == layout.point or explains) and name != column:
+            if crowded:
+                explains = (codes[again + 1] != codes[again]).sum() > clashes / 10
+            else:  # points take turns, where a tariff or a remark stays for a while
+                explains = (
+                    (codes[1:] != codes[:-1]).mean() > 0.5 and "" not in coded.dictionary.to_pylist()
+                    if len(codes) > 4
+                    else False
+                )
+            if len(coded.dictionary) > 1 and (
+                name == layout.point or (explains and len(coded.dictionary) <= len(rows) / 2)
+            ):
                 there = self.table.cells(name, rows).unique().to_pylist()
                 raise SeveralSeriesError(
                     f'{place} holds several series, told apart by "{name}": {quoted(there)}. Choose one: write '
@@ -190,7 +205,8 @@ class Parser:
         if clashes > len(rows) / 3 and clashes > 3:
             raise BadInputError(
                 f"{place}: {clashes:,} of its {len(rows):,} rows share their time with a row of another value. Check "
-                f"that its times have their hours, and AM or PM; if they are in other columns, {setting('time', 'Date,Hour')}."
+                "that its times have their hours, and AM or PM; if those are in other columns, list them under `time` "
+                f"{IN_LAYOUT} (precool read: --layout time=Date,Hour)."
             )
 
     def _unit(
@@ -227,6 +243,10 @@ class Parser:
         if unit and unit.name.startswith("per "):
             return parse_unit(f"{facts.get('currency', '')} {unit.name}") or unit
         return unit
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"^(\d+)\.0+$", r"\1", " ".join(unicodedata.normalize("NFKC", text).casefold().split()))
 
 
 def _among(values: Floats, codes: tuple[float, ...]) -> Flags:

@@ -18,7 +18,10 @@ from .temperatures import LETTERS, SYMBOLS, fitting_unit
 _POWER = (
     r"power|demand|\b(p|kw|kwh|load|cons\w*|elec\w*|meter|usage|verbrauch|leistung|potenz?c?ia|puissance)\b|energ|hvac"
 )
-_HVAC = r"hvac|\b(ac|a c|ahu|rtu|fcu|vrf|vrv|hp|aux|unit|plant)\b|chiller|compressor|condenser|heat ?pump|air ?con|cool|heat|\bfans?\b|pump|klima"
+_HVAC = (
+    r"hvac|\b(ac|a c|ahu|rtu|fcu|vrf|vrv|hp|aux|unit|plant)\b|chiller|compressor|condenser|heat ?pump|air ?con|cool|"
+    r"heat|\bfans?\b|pump|klima"
+)
 _THERMAL = r"thermal|chilled|hot water|\b(chw|btu|q)\b|(heat|cool)\w* ?(supply|supplied|load|rate|output|deliver\w*)"
 _INTERNAL = r"light|plug|equipment|receptacle|internal"
 _DERIVED = r"smooth|filter|round|predict|forecast|estim|\b(min|max|lag)\b|reactive|apparent"
@@ -132,7 +135,7 @@ def _placeholder(candidate: Candidate, scale: Unit) -> bool:
 
 
 def _temperature_unit(candidate: Candidate, signal: str, likely: Unit) -> Unit:
-    return fitting_unit(candidate.values, candidate.unit if candidate.unit in LETTERS else likely, signal)  # type: ignore[arg-type]
+    return fitting_unit(candidate.values, candidate.unit if candidate.unit in LETTERS else likely, signal)
 
 
 def _first(options: list[Candidate], signal: str, scale: Unit, *doubts: str) -> Choice:

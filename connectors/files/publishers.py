@@ -18,6 +18,8 @@ class Publisher:
     """By a pattern for the folded name."""
     station: str = ""
     """A pattern for the cells of the first of `columns`, where the names alone don't tell two editions apart."""
+    refusal: str = ""
+    """Why its files would be misread."""
 
     def unit_of(self, column: str) -> str | None:
         return next((unit for name, unit in self.units.items() if re.fullmatch(name, fold(column))), None)
@@ -42,6 +44,13 @@ PUBLISHERS = (
     Publisher(
         "PJM", ("datetimebeginningutc", "pnodeid"), Layout(date_order="mdy"), {".*(lmp|price)(da|rt)": "USD/MWh"}
     ),
+    Publisher(
+        "MISO",
+        ("node", "type", "value", "date", "time"),
+        Layout(timezone="UTC-05:00", date_order="mdy"),
+        {"value": "USD/MWh"},
+    ),
+    Publisher("IESO", ("date", "hour", "hoep"), Layout(timezone="UTC-05:00", stamps="end"), {"hoep": "CAD/MWh"}),
     Publisher("ENTSO-E", ("mtu(cet|eet|wet|utc).*",), Layout(date_order="dmy")),
     Publisher("Nord Pool", ("deliverystart", "entryperarea.*"), Layout(), {"entryperarea.*": "per MWh"}),
     Publisher("Octopus", ("periodfrom", "agile.*"), Layout(timezone="Europe/London", date_order="dmy")),
@@ -53,6 +62,9 @@ PUBLISHERS = (
     Publisher("NOAA LCD", _LCD, Layout(timezone=STANDARD)),
     Publisher(
         "TMY3", ("datemmddyyyy", "etrwm2", "drybulbc"), Layout(timezone=STANDARD, stamps="end", missing=(-9900,))
+    ),
+    Publisher(
+        "NOAA ISD", ("station", "reporttype", "tmp", "dew"), refusal="packs a code into each value. Use NOAA's LCD"
     ),
     Publisher("DWD", ("stationsid", "messdatum", "tttu"), Layout(timezone="UTC"), {"tttu": "C"}),
     Publisher("Iowa Mesonet", ("station", "valid", "tmp[fc]"), Layout(), {"(tmp|dwp)f": "F", "(tmp|dwp)c": "C"}),

@@ -73,7 +73,7 @@ def join(parts: Sequence[Series]) -> Series:
         )
     times = np.concatenate([part.times for part in parts])
     order = np.argsort(times, kind="stable")
-    return Series(
+    joined = Series(
         f"{parts[0].place} (and {len(parts) - 1} more)",
         parts[0].column,
         unit,
@@ -83,13 +83,16 @@ def join(parts: Sequence[Series]) -> Series:
         tuple(rejected for part in parts for rejected in part.rejected),
         tuple(note for part in parts for note in part.notes),
     )
+    if (again := (np.diff(joined.times, prepend=np.nan) == 0) & (np.diff(joined.values, prepend=np.nan) == 0)).any():
+        return joined.keep(~again).noting(f"{joined.place}: {counted(again.sum(), 'reading')} overlap, and count once.")
+    return joined
 
 
 def one_at_a_time(series: Series, last_wins: bool = False) -> Series:
     """Readings that agree count once. Of two that don't, neither is trusted, unless the later is a revision."""
-    new = np.diff(series.times, prepend=-np.inf) > 0
-    if new.all():
+    if (series.times[1:] > series.times[:-1]).all():
         return series
+    new = np.diff(series.times, prepend=-np.inf) > 0
     starts, group = np.flatnonzero(new), np.cumsum(new) - 1
     low, high = np.fmin.reduceat(series.values, starts), np.fmax.reduceat(series.values, starts)
     differ = ~np.isclose(low, high, rtol=1e-6, atol=1e-9, equal_nan=True)

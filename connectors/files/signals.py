@@ -70,8 +70,9 @@ def read_weather(source: Weather, folder: Path, site: Gridded) -> Readings:
     named = reader.export().units(source.where)
     likely = likely_weather(named)
     if len(likely[OUTDOOR_TEMP]) != 1:
+        among = quoted(likely[OUTDOOR_TEMP] or named)
         raise BadInputError(
-            f"{reader.export().place}: the outdoor temperature can't be told among {quoted(likely[OUTDOOR_TEMP] or named)}. "
+            f"{reader.export().place}: the outdoor temperature can't be told among {among}. "
             'Call its column outdoor_temp_c, or write outdoor_temp = "…" under [weather.columns] in the site file.'
         )
     return reader.read({signal: (Column(column=found[0]),) for signal, found in likely.items() if len(found) == 1})

@@ -40,6 +40,8 @@ def logged_on_change(times: Floats, values: Floats) -> bool:
     gaps = np.diff(times)
     if len(gaps) < 2 or gaps.min() == gaps.max():
         return False
+    if gaps.min() == HOUR and not (gaps % HOUR).any():
+        return False  # an hourly table, however many of its rows are absent
     off_beat = 1 - _on_beat(gaps).mean()
     if off_beat >= 0.5 or np.median(gaps) < 50 * SECOND:
         return True
@@ -56,16 +58,20 @@ def average(
     ends = np.minimum(ends, origin + steps * step)
     if not (known := ~np.isnan(values) & (ends > times)).all():
         times, ends, values = times[known], ends[known], values[known]
-    at = np.floor((times - origin) / step).astype(np.int64)
-    pieces = np.ceil((ends - origin) / step).astype(np.int64) - at
-    if (pieces > 1).any():
-        row = np.repeat(np.arange(len(times)), pieces)
-        at = at[row] + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
-        edge = origin + at * step
-        times, ends, values = np.maximum(times[row], edge), np.minimum(ends[row], edge + step), values[row]
-    first = np.full(steps, np.nan)
-    first[at[::-1]] = values[::-1]
-    weights = (ends - times) / step
-    covered = np.bincount(at, weights, steps).astype(float)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return first + np.bincount(at, weights * (values - first[at]), steps) / np.maximum(covered, 1e-12), covered
+    means, covered = np.full(steps, np.nan), np.zeros(steps)
+    edges = origin + step * np.arange(steps + 1)
+    inside = np.searchsorted(times, edges) - 1  # the interval that began before each edge
+    cut = np.flatnonzero((inside >= 0) & (ends[inside] > edges)) if len(times) else []
+    if len(cut):
+        after = inside[cut] + 1
+        times, values = np.insert(times, after, edges[cut]), np.insert(values, after, values[after - 1])
+        ends = np.insert(ends, after - 1, edges[cut])
+    firsts = np.searchsorted(times, edges)
+    counts = np.diff(firsts)
+    if (filled := counts > 0).any():
+        starts, lengths = firsts[:-1][filled], ends - times
+        covered[filled] = np.add.reduceat(lengths, starts)
+        with np.errstate(over="ignore", invalid="ignore"):
+            lengths *= values - np.repeat(values[starts], counts[filled])
+            means[filled] = values[starts] + np.add.reduceat(lengths, starts) / covered[filled]
+    return means, covered / step

@@ -13,7 +13,7 @@ from ...data_contracts.errors import BadInputError
 from ...data_contracts.layout import DateOrder, Layout
 from .numbers import parse_numbers
 from .spellings import Fields, is_stamp, take_apart
-from .table import Table, UnsettledError, setting, words
+from .table import Ints, Table, UnsettledError, setting, words
 from .zones import offset_of
 
 SECOND = 1e6
@@ -45,7 +45,7 @@ class Wall:
     date_order: DateOrder | None = None
     notes: tuple[str, ...] = ()
 
-    def take(self, rows: "np.ndarray[tuple[int, ...], np.dtype[np.generic]]") -> "Wall":
+    def take(self, rows: Ints) -> "Wall":
         return replace(self, **{name: getattr(self, name)[rows] for name in ("day", "clock", "offset", "length")})
 
 
@@ -136,7 +136,8 @@ def _numeric(values: Floats) -> Wall:
 
 def _spelt(cells: pa.Array, layout: Layout, site_zone: str | None, place: str) -> Wall:
     fields = take_apart(cells)
-    day, order, notes = _days(fields["y"], fields["m"], fields["d"]), None, ()
+    day, order = _days(fields["y"], fields["m"], fields["d"]), None
+    notes: tuple[str, ...] = ()
     if (unordered := ~np.isnan(fields["a"])).any():
         order, notes = _date_order(fields, layout, cells[int(unordered.argmax())].as_py(), place)
         day = np.where(unordered, _days(*(fields[name] for name in _ORDERS[order])), day)
@@ -221,13 +222,13 @@ def _with_clock(wall: Wall, table: Table, names: list[str], layout: Layout, site
         )
         if any(re.fullmatch(r"\d\d?:\d\d ?[-–] ?\d\d?:\d\d", cell) for cell in sample[:3]):
             cells = pc.replace_substring_regex(cells, r" ?[-–] ?\d\d?:\d\d$", "")
-        clock = _spelt(pc.replace_substring_regex(cells, r"[*xX]$", ""), layout, site_zone, table.place)
-        hourly = np.nansum(clock.clock % HOUR) == 0 and bool(re.search(r"\bhour|\bhe\b", words(names[0])))
+        spelt = _spelt(pc.replace_substring_regex(cells, r"[*xX]$", ""), layout, site_zone, table.place)
+        hourly = np.nansum(spelt.clock % HOUR) == 0 and bool(re.search(r"\bhour|\bhe\b", words(names[0])))
         length = np.full(len(wall.day), HOUR if hourly else np.nan)
-        return replace(wall, clock=clock.clock + 0 * clock.day, offset=clock.offset, length=length, numbered=hourly)
+        return replace(wall, clock=spelt.clock + 0 * spelt.day, offset=spelt.offset, length=length, numbered=hourly)
     label = pc.replace_substring_regex(table.cells(names[0]), r"(?i)^(?:he|h|hour) ?|[ ]?(?:[xab*]|dst|-\d+)$", "")
     number = parse_numbers(label, None, table.place).values
-    number[np.isnan(wall.day) | (number < 0) | (number > 2400)] = np.nan
+    number = np.where(np.isnan(wall.day) | (number < 0) | (number > 2400), np.nan, number)
     low, high = np.nanmin(number, initial=np.inf), np.nanmax(number, initial=0)
     if high <= 1 and np.nansum(number % 1) > 0:
         return replace(wall, clock=np.round(number * DAY / SECOND) * SECOND)

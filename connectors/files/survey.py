@@ -1,8 +1,9 @@
-"""Look over every series in some files, for `precool init` to choose among. Where a file is ambiguous, guess and say so."""
+"""Every series in some files, for `precool init` to choose among. Where a file is ambiguous, guess and say so."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +92,7 @@ def _candidates(export: Export, paths: Sequence[Path], timezone: str, layout: La
         # A file for each point, which only the file's name tells apart.
         apart = [(path, found) for path in paths for found in survey([path], timezone, layout).candidates]
         spans = sorted((found.series.times[0], found.series.times[-1]) for _, found in apart)
-        if any(start < (first + end) / 2 for (first, end), (start, _) in zip(spans, spans[1:], strict=False)):
+        if any(start < (first + end) / 2 for (first, end), (start, _) in pairwise(spans)):
             return [
                 replace(
                     found,

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -49,8 +49,7 @@ class Table:
 
     def cells(self, name: str, rows: Ints | None = None) -> pa.Array:
         """A column's text, trimmed, with "" for nothing."""
-        column = self.columns[name] if rows is None else self.columns[name].take(rows)
-        return pc.utf8_trim(column.cast(pa.large_string()).fill_null(""), PADDING).combine_chunks()
+        return as_text(self.columns[name] if rows is None else self.columns[name].take(rows))
 
     @cached_property
     def samples(self) -> dict[str, list[str]]:
@@ -87,16 +86,23 @@ class Table:
         raise BadInputError(f'{self.place} has no column "{wanted}". {offer(wanted, list(self.columns))}')
 
 
+def as_text(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    trimmed = pc.utf8_trim(column.cast(pa.large_string()).fill_null(""), PADDING)
+    return trimmed.combine_chunks() if isinstance(trimmed, pa.ChunkedArray) else trimmed
+
+
 def from_columns(place: str, columns: Mapping[str, Sequence[str]], layout: Layout) -> Table:
     arrays = {name: pa.chunked_array([cells], pa.string()) for name, cells in columns.items()}
     return Table(place, arrays, np.arange(1, 1 + max(map(len, columns.values()), default=0)), layout)
 
 
+@lru_cache(maxsize=2**14)
 def fold(text: str) -> str:
     """Letters and digits alone, without case or accents."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.replace("º", "°")).casefold()))
 
 
+@lru_cache(maxsize=2**14)
 def words(name: str) -> str:
     """A name's words in lower case, one space between them: "HourlyDryBulb_2m" gives "hourly dry bulb 2 m"."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
@@ -104,10 +110,19 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", split.casefold()))
 
 
+@lru_cache(maxsize=2**14)
 def _forms(name: str, unit: str) -> tuple[str, ...]:
     bare = re.sub(r"\s*[(\[][^()\[\]]*[)\]]", "", unicodedata.normalize("NFKC", name))
     last_bracket = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$| #\d+$", "", name)
-    forms = name, name + unit, last_bracket, bare, bare.partition(",")[0], name.rpartition(".")[2]
+    forms = (
+        name,
+        name + unit,
+        last_bracket,
+        bare,
+        bare.partition(",")[0],
+        name.rpartition(".")[2],
+        bare.rpartition(".")[2],
+    )
     return tuple(map(fold, forms))
 
 
@@ -121,7 +136,7 @@ def quoted(names: Iterable[str], last: str = "and", most: int = 12) -> str:
 
 def offer(wanted: str, names: Sequence[str]) -> str:
     close = get_close_matches(wanted, names[:5000], 1) or [name for name in names if fold(wanted) in fold(name)][:1]
-    return (f"Did you mean {quoted(close)}? " if close else "") + f"It has {quoted(names)}."
+    return (f"Did you mean {quoted(close)}? " if close else "") + f"It has {quoted(names) or 'none with numbers'}."
 
 
 def tally(cells: Iterable[str]) -> str:

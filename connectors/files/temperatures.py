@@ -14,6 +14,7 @@ LETTERS = {CELSIUS: "C", FAHRENHEIT: "F", KELVIN: "K"}
 SYMBOLS = {CELSIUS: "°C", FAHRENHEIT: "°F", KELVIN: "K"}
 _HOTTEST_USUAL_OUTDOORS_C = 45
 _SHORTEST_STRETCH = 6
+_JUMP = 20
 
 
 def fitting_unit(values: Floats, unit: Unit, signal: str) -> Unit:
@@ -32,9 +33,11 @@ def fitting_unit(values: Floats, unit: Unit, signal: str) -> Unit:
 
 def in_one_unit(series: Series, unit: Unit, signal: str) -> Series:
     """Undo a change between °C and °F partway: a jump that no air makes, and that the other unit explains."""
+    if np.fmax.reduce(series.values, initial=-np.inf) - np.fmin.reduce(series.values, initial=np.inf) <= _JUMP:
+        return series
     rows = np.flatnonzero(~np.isnan(series.values))
     values, inside = series.values[rows], signal in (INDOOR_TEMP, SETPOINT)
-    jumps = np.flatnonzero(np.abs(np.diff(values)) > 20)
+    jumps = np.flatnonzero(np.abs(np.diff(values)) > _JUMP)
     if unit == KELVIN or not len(jumps):
         return series
     before, after = values[jumps], values[jumps + 1]
@@ -53,7 +56,8 @@ def in_one_unit(series: Series, unit: Unit, signal: str) -> Series:
     if not foreign or {is_f for is_f, lasts in zip(hot, lasting, strict=True) if lasts} != {True, False}:
         return series
     other, changed = FAHRENHEIT if unit == CELSIUS else CELSIUS, rows[np.concatenate(foreign)]
-    said = f"{series.place} is in {SYMBOLS[other]}, not {SYMBOLS[unit]}, from {moment(series.times[changed[0]])} to {moment(series.times[changed[-1]])}"
+    first, last = map(moment, series.times[changed[[0, -1]]])
+    said = f"{series.place} is in {SYMBOLS[other]}, not {SYMBOLS[unit]}, from {first} to {last}"
     if unit == FAHRENHEIT and not inside:  # a cold front can drop 20 °F as fast
         return series.noting(f"It looks as if {said}. If so, export that period as a file of its own, with its unit.")
     mended = series.values.copy()

@@ -1,0 +1,160 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from precool.connectors.files import read_prices, read_trends, read_weather
+from precool.data_contracts.site_file import describe_site, load_site
+
+TIMES = pd.date_range("2024-07-15", periods=24 * 7, freq="1h")
+WAVE = np.sin(np.arange(len(TIMES)) * np.pi / 12)
+OFFICE = pd.DataFrame(
+    {
+        "Supply Air Temp": 55 + WAVE,
+        'Zone "East" Temp': 73 + WAVE,
+        "Zone West Temp": 74 + WAVE,
+        "Zone Humidity": 60 + WAVE,
+        "Heating Setpoint": 68,
+        "Cooling Setpoint": np.where((TIMES.hour >= 7) & (TIMES.hour < 19), 74, 82),
+        "OAT": 80 + 10 * WAVE,
+        "Chiller kW": 20 + 10 * WAVE,
+        "Chiller kWh": np.cumsum(20 + 10 * WAVE),
+        "AHU Fan Power (W)": 2000 + 100 * WAVE,
+        "Lighting kW": 5 + WAVE,
+    },
+    TIMES.rename("Timestamp"),
+)
+
+
+@pytest.fixture
+def init(precool, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*flags, timezone="America/Chicago"):
+        done = precool("init", "my site", *flags, "--timezone", timezone, "--json")
+        assert done.code == 0, done.stderr
+        assert not [doubt for doubt in done.json["unsure"] if doubt.startswith("To fix")]
+        return tmp_path / done.json["site"]
+
+    return run
+
+
+def chosen(source):
+    return {signal: [(c.column, c.unit) for c in columns] for signal, columns in source.columns if columns}
+
+
+def test_site_file_from_trends_prices_and_weather_is_ready_to_run(init):
+    OFFICE.to_csv("trends.csv")
+    pd.DataFrame({"node": "A", "LMP": 40 + WAVE, "Congestion": 1}, TIMES).to_csv("prices.csv")
+    pd.DataFrame({"temp": 80 + WAVE, "dew point": 60 + WAVE, "wind": 3}, TIMES).to_csv("weather.csv")
+    file = load_site(init("--trends", "trends.csv", "--prices", "prices.csv", "--weather", "weather.csv"))
+    assert chosen(file.trends) == {
+        "power": [("Chiller kW", "kW"), ("AHU Fan Power (W)", "W")],
+        "indoor_temp": [('Zone "East" Temp', "F"), ("Zone West Temp", "F")],
+        "setpoint": [("Cooling Setpoint", "F")],
+        "outdoor_temp": [("OAT", "F")],
+        "internal_load": [("Lighting kW", "kW")],
+    }
+    assert (file.site.name, file.site.mode, file.trends.file) == ("my site", "cooling", ("../trends.csv",))
+    assert (file.site.baseline.occupied, file.site.baseline.unoccupied) == pytest.approx((23.333, 27.778), abs=1e-3)
+    assert read_trends(file.trends, file.folder, file.site).values["power"].mean() == pytest.approx(22)
+    assert read_prices(file.prices, file.folder, file.site).values["price"].mean() == pytest.approx(0.04)
+    assert read_weather(file.weather, file.folder, file.site).values.mean().tolist() == pytest.approx([80 / 3, 140 / 9])
+
+
+def test_guesses_are_marked_and_units_in_headers_are_not(init):
+    OFFICE[["Zone West Temp", "Chiller kW"]].to_csv("trends.csv")
+    lines = init("--trends", "trends.csv").read_text().splitlines()
+    above = {line.split(" = ")[0]: before for before, line in zip(lines, lines[1:], strict=False)}  # noqa: RUF007
+    assert "UNSURE" in above["indoor_temp"]
+    assert "°F" in above["indoor_temp"]
+    assert "UNSURE" not in above["power"]
+
+
+def test_building_that_uses_its_energy_in_the_cold_is_heated(init):
+    OFFICE.assign(OAT=30 - 10 * WAVE).to_csv("trends.csv")
+    file = describe_site(init("--trends", "trends.csv"))
+    assert (file.site.mode, chosen(file.trends)["setpoint"]) == ("heating", [("Heating Setpoint", "F")])
+
+
+def test_long_table_with_a_running_total(init):
+    wide = OFFICE[["Zone West Temp", "Chiller kWh"]]
+    wide.reset_index().melt("Timestamp", var_name="Point").to_csv("trends.csv", index=False)
+    file = describe_site(init("--trends", "trends.csv"))
+    assert read_trends(file.trends, file.folder, file.site).values["power"].mean() == pytest.approx(20)
+
+
+def test_a_file_for_each_point(init):
+    for name in ("Zone West Temp", "Chiller kW"):
+        OFFICE[name].rename("Value").to_csv(f"{name}.csv")
+    file = describe_site(init("--trends", "*.csv"))
+    means = read_trends(file.trends, file.folder, file.site).values.mean().to_dict()
+    assert means == pytest.approx({"power": 20, "indoor_temp:Zone West Temp": 70 / 3})
+
+
+def test_ambiguous_dates_are_guessed_stated_and_marked(init):
+    OFFICE[:24].set_axis(pd.date_range("2024-02-01", periods=24, freq="1h")).to_csv(
+        "trends.csv", date_format="%d/%m/%Y %H:%M"
+    )
+    text = init("--trends", "trends.csv").read_text()
+    assert '\ndate_order = "dmy"' in text
+    assert "UNSURE: This layout is a guess" in text
+
+
+def test_existing_site_file_is_left_alone(init, precool):
+    OFFICE.to_csv("trends.csv")
+    path = init("--trends", "trends.csv")
+    path.write_text("mine")
+    done = precool("init", path.parent, "--trends", "trends.csv", "--timezone", "UTC")
+    assert (done.code, path.read_text()) == (2, "mine")
+
+
+def test_trends_with_no_power_are_refused_and_nothing_is_written(precool, tmp_path):
+    OFFICE[["Zone West Temp"]].to_csv(tmp_path / "trends.csv")
+    done = precool("init", tmp_path / "site", "--trends", tmp_path / "trends.csv", "--timezone", "UTC")
+    assert (done.code, (tmp_path / "site").exists()) == (2, False)
+    assert "power or energy" in done.stderr
+
+
+INDIANA = "America/Indiana/Indianapolis"
+PURDUE = ["Outdoor Unit [W]", "AHU and AUX1 [W]", "AUX2 [W]"]
+
+
+@pytest.mark.parametrize(
+    ("trends", "timezone", "mode", "indoor", "power", "unit", "outdoor", "setpoint"),
+    [
+        ("bangkok/trends.csv", "Asia/Bangkok", "cooling", "z1_S1(degC)", ["sum_ac(kW)"], "kW", None, None),
+        ("murcia/trends.csv", "Europe/Madrid", "cooling", "V2", ["dif_cons_real"], "kWh", "tmed", "V12"),
+        ("syracuse/trends.csv", "America/New_York", "cooling", "temp_zone_0", ["phvac_0"], "W", "temp_outdoor", None),
+        ("purdue/trends.csv", INDIANA, "heating", "Indoor Temp [C]", PURDUE, "W", "OutdoorTemp_C_", "Setpoint_C_"),
+        ("purdue/winter.xlsx", INDIANA, "heating", "Indoor Temp [C]", ["HeatSupply_kW_"], "kW", "OutdoorTemp_C_", None),
+        ("turin/trends.csv", "Europe/Rome", "heating", "T_Return", ["Power"], "kW", "T_Outdoor", "SP_Return"),
+        (
+            "singapore/trends.csv",
+            "Asia/Singapore",
+            "cooling",
+            "air_temperature",
+            ["chilled_water_energy"],
+            "kWh",
+            "dry_bulb_temp",
+            "temp_setpoint",
+        ),
+    ],
+)
+def test_measured_buildings_get_their_documented_columns(
+    init, shared, trends, timezone, mode, indoor, power, unit, outdoor, setpoint
+):
+    path = shared / "data" / "buildings" / trends
+    weather = ["--weather", path.with_name("outdoor.csv")] * (outdoor is None)
+    file = describe_site(init("--trends", path, *weather, timezone=timezone))
+    found = chosen(file.trends)
+    single = [found.get(signal, [[None]])[0][0] for signal in ("indoor_temp", "outdoor_temp", "setpoint")]
+    assert (file.site.mode, single, found["power"]) == (
+        mode,
+        [indoor, outdoor, setpoint],
+        [(name, unit) for name in power],
+    )
+    values = read_trends(file.trends, file.folder, file.site).values
+    assert 15 < values[f"indoor_temp:{indoor}"].median() < 30
+    assert 1 < values["power"].mean() < 10
+    if weather:
+        assert read_weather(file.weather, file.folder, file.site).values["outdoor_temp"].min() > 15
