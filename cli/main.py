@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import typer
 
+from .assess import assess
 from .backfill import backfill
 from .demo import demo
 from .init import init
@@ -33,6 +34,7 @@ def _precool() -> None:
 app.command()(demo)
 app.command()(read)
 app.command()(init)
+app.command()(assess)
 app.command()(run)
 app.command()(backfill)
 app.command()(report)

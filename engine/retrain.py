@@ -75,7 +75,7 @@ def retrain(site: Site, inputs: Inputs, champion: Version | None, parent: Versio
         chain = type(chain).fit(site, lesson, chain.scale) if site.method.online else chain
         evidence = weigh_evidence(site, chain, history)
     candidate = replace(
-        _version(site, inputs, chain, tested, evidence), parent_day=base.day, record=record, drift=drift
+        make_version(site, inputs, chain, tested, evidence), parent_day=base.day, record=record, drift=drift
     )
     return Update(candidate, base, tested, rolled_back=base is not champion)
 
@@ -115,7 +115,7 @@ def _first(site: Site, inputs: Inputs, starts: Positions) -> Version:
     chain = RECIPES[site.method.recipe].fit(site, Lesson(history.iloc[: held_out[0]]), Scale.of(history))
     scores, record = _test(site, chain, history, held_out, pd.DataFrame())
     chain = chain.updated(site, Lesson(history))
-    return replace(_version(site, inputs, chain, scores, weigh_evidence(site, chain, history)), record=record)
+    return replace(make_version(site, inputs, chain, scores, weigh_evidence(site, chain, history)), record=record)
 
 
 def _test(
@@ -130,7 +130,7 @@ def _test(
     return actual.scores(), tuple(DayErrors.of(site, times, actual, expected, day) for day in np.flatnonzero(finite))
 
 
-def _version(site: Site, inputs: Inputs, chain: Chain, scores: Scores, evidence: Evidence) -> Version:
+def make_version(site: Site, inputs: Inputs, chain: Chain, scores: Scores, evidence: Evidence) -> Version:
     history = inputs.history
     return Version(
         day=inputs.day,

@@ -38,14 +38,16 @@ class Features:
         self._signals = {name: _standardized(name, frame, scale) for name in scale.environment}
         self._hour = grid.clock_hours(times, site.timezone).to_numpy()
         self._weekday = times.tz_convert(site.timezone).day_of_week.to_numpy()
-        self._workday = site.workday(times).astype(float)
+        self.workday = site.workday(times).astype(float)
         self.occupied = site.occupied(times).astype(float)
+        self.kind_of_day = np.where(self.workday, 0, np.where(self._weekday == 5, 1, 2))
+        """Working day, Saturday, or another day off: many plants run on Saturdays."""
         angle = 2 * np.pi * self._hour / 24
         self._waves = [np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)]
 
     def plain(self) -> Floats:
         """For the LSTMs, which make their own lags and products."""
-        return np.column_stack([*self._signals.values(), *self._waves, self._workday, self.occupied])
+        return np.column_stack([*self._signals.values(), *self._waves, self.workday, self.occupied])
 
     def loads(self) -> Floats:
         """For the loads on the thermostat and the envelope."""
@@ -63,7 +65,7 @@ class Features:
         for name, values in self._signals.items():
             terms.append(values)
             if name in (OUTDOOR_TEMP, SOLAR, INTERNAL_LOAD):
-                terms += [*(0.7 * memories(values, self._step_h)), 0.5 * values * self._workday]
+                terms += [*(0.7 * memories(values, self._step_h)), 0.5 * values * self.workday]
             if name in (OUTDOOR_TEMP, DEW_POINT):
                 terms += [0.5 * np.maximum(0, values), 0.5 * values * self.occupied]
             if name in (OUTDOOR_TEMP, SOLAR):
@@ -72,14 +74,15 @@ class Features:
 
     def _calendar(self) -> list[Floats]:
         hours = [(self._hour // 1 == hour).astype(float) for hour in range(24)]
-        saturday = (self._weekday == 5).astype(float)
+        saturday = (self.kind_of_day == 1).astype(float)
         return [
             np.full(len(self._hour), 5.0),
-            self._workday,
+            self.workday,
+            0.5 * saturday,
             self.occupied,
-            *(0.5 * wave * days for wave in self._waves for days in (1, self._workday)),
+            *(0.5 * wave * days for wave in self._waves for days in (1, self.workday)),
             *(0.25 * hour for hour in hours),
-            *(0.4 * hour * self._workday for hour in hours),
+            *(0.4 * hour * self.workday for hour in hours),
             *(0.4 * saturday * (self._hour // 3 == block) for block in range(8)),
             *(0.15 * (self._weekday == weekday) for weekday in (0, 4, 6)),
         ]

@@ -13,6 +13,7 @@ from ..data_contracts.glossary import COOLING, INDOOR_TEMP, POWER
 from ..data_contracts.site import Site
 from . import training
 from .chain import NETWORKS, Lesson, Positions, Prediction, Response
+from .echoes import cut_with_echoes
 from .linked import Form, Linked
 from .scale import Scale
 from .windows import Timeline, tensor, turn
@@ -44,7 +45,8 @@ class GuidedChain:
 
     def respond(self, site: Site, frame: pd.DataFrame, starts: Positions, steps: int) -> Response:
         first = max(0, int(starts.min()) - round(REMEMBERED_H / site.step_h))
-        windows = Timeline(site, self.scale, frame.iloc[first : starts.max() + steps]).cut(starts - first, steps)
+        timeline = Timeline(site, self.scale, frame.iloc[first : starts.max() + steps])
+        windows = cut_with_echoes(self.linked, timeline, starts - first, steps)
         with torch.no_grad():
             drives = self.linked.drives(windows, self.linked.recalled(windows.sequence, windows.lags, steps))
 

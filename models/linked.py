@@ -88,13 +88,15 @@ class Linked(nn.Module):
             mean = state.indoor.mean(0)
             error = mean - setpoint
             free = Envelope.floating(l3, state, mean, outdoor, load)
-            demand = torch.addcmul(base[0], l1["carry"], state.power)
+            demand = torch.lerp(base[0], state.power, l1["carry"])
             if fast:
                 target = setpoint + torch.lerp(l3["offset_empty"], l3["offset"], occupied)
                 grip = torch.lerp(l3["grip_empty"], l3["grip"], occupied)
                 excess = free - target
                 pull = Envelope.pull(l3, excess, grip)
-                demand = demand + Thermostat.holding(l1, state, excess, pull, free - pull, outdoor, base[1])
+                demand = demand.clamp(min=0) + Thermostat.holding(
+                    l1, state, excess, pull, free - pull, outdoor, base[1]
+                )
             else:
                 demand = demand + Thermostat.feedback(l1, state, error)
             power = demand

@@ -72,12 +72,13 @@ class Thermostat(Network):
         Gain("integral", 0, 2, 0.1, 0.03, None),
         Gain("carry", 0, 1, 0.5, 0.6, 0.0),
         Gain("pull", 0, 3, 0.3, None, 0.15),
-        Gain("pull_when_hot", 0, 0.08, 0.02, None, 0.02),
+        Gain("when_hot", 0, 0.08, 0.02, None, 0.02),
+        Gain("shell", 0, 2, 0.05, None, 0.01),
         Gain("air", 0, 2, 0.1, None, 0.02),
         *(Gain(name, 0, 2, 0.05, None, 0.01) for name in STORES),
     )
     LAGS: ClassVar = [0, 1, 3, 4]
-    SPREAD = 0.06
+    SPREAD = 0.15
 
     @staticmethod
     def feedback(gains: Gains, state: State, error: Tensor) -> Tensor:
@@ -92,8 +93,9 @@ class Thermostat(Network):
         calling = (excess / FULL_CALL_K).clamp(0, 1).mean(0)
         mean = held.mean(0)
         stored = (gains["stores"] * (state.mass.mean(1) - mean)).sum(0) + gains["air"] * (state.indoor.mean(0) - mean)
-        effort = gains["pull"] * (1 + gains["pull_when_hot"] * outdoor).clamp(min=0.1)
-        return effort * pull.mean(0) + calling * (running + stored).clamp(min=0)
+        stored = stored - gains["shell"] * mean
+        effort = (1 + gains["when_hot"] * outdoor).clamp(min=0.1)
+        return effort * (gains["pull"] * pull.mean(0) + calling * (running + stored).clamp(min=0))
 
 
 class Unit(Network):
@@ -114,6 +116,7 @@ class Envelope(Network):
     GAINS = (
         *(Gain(name, 0, 1, 0.2, 0.05, 0.12) for name in MASSES),
         Gain("outdoor", 0, 1, 0.05, 0.02, 0.03),
+        Gain("ground", 0, 1, 0.1, 0.0, 0.03),
         Gain("neighbours", 0, 1, 0.1, 0.0, 0.0),
         Gain("cooling", 0, 30, 3.0, 1.5, 0.0),
         Gain("cooling_before", 0, 30, 0.5, 0.0, None),
@@ -129,7 +132,7 @@ class Envelope(Network):
     @staticmethod
     def mix(gains: dict[str, Tensor]) -> None:
         """Turn the gains into shares of a weighted mean, so that the envelope is stable whatever they are."""
-        total = gains["masses"].sum(0) + gains["outdoor"] + gains["neighbours"]
+        total = gains["masses"].sum(0) + gains["outdoor"] + gains["neighbours"] + gains["ground"]
         for name in ("masses", "outdoor", "neighbours"):
             gains[name] = gains[name] / total.clamp(min=1)
         gains["own"] = (1 - total).clamp(min=0)

@@ -20,8 +20,10 @@ NOISE_FLOORS = (3e-4, 3e-4, 1e-3)
 """Of power, cooling and temperature: no fit is credited with being closer than this."""
 OUTLIER = 2.5
 """Errors beyond this many typical ones count in proportion, not squared."""
-ALIKE_H = 4.0
-"""Errors within about this time of each other are one piece of evidence, not several."""
+ALIKE_H = (2.0, 16.0)
+"""Errors that persist for a time are one piece of evidence, not several. The time is measured, within these bounds."""
+TAILS = 2.0
+"""The prior is Student's t with these degrees of freedom: most terms stay small, but a time switch may be abrupt."""
 PINNED = 1e12
 
 
@@ -49,6 +51,7 @@ class Newton:
             self.trust[:, 1] = 0
         self.damping = 1e-3
         self.recall()
+        self.evidence = self._evidence(self.errors())
 
     def recall(self) -> None:
         self.recalled = self.linked.recalled(self.windows.sequence, self.windows.lags, self.steps)
@@ -65,10 +68,15 @@ class Newton:
         floors = torch.tensor([*NOISE_FLOORS[:2], *[NOISE_FLOORS[2]] * self.linked.form.zones])
         return (squares / counts.clamp(min=1e-9) + floors**2).sqrt()[None, :, None]
 
-    def evidence(self) -> Tensor:
+    def _evidence(self, errors: Tensor) -> Tensor:
         """How much each error counts, before its size is known."""
+        hours = hourly(errors.transpose(0, 1), self.hours)
+        products = torch.stack([(hours[:, 1:] * hours[:, :-1]).sum((1, 2)), (hours**2).sum((1, 2))])
+        products[:, 2:] = products[:, 2:].sum(1, keepdim=True)
+        persistence = products[0] / products[1].clamp(min=1e-20)
+        alike_h = (1.5 / (1 - persistence)).clamp(*ALIKE_H)
         shares = torch.tensor([1, 1, *[1 / self.linked.form.zones] * self.linked.form.zones])
-        return self.trust * shares[None, :, None] * self.windows.step_h / ALIKE_H
+        return self.trust * (shares * self.windows.step_h / alike_h)[None, :, None]
 
     def loss(self, errors: Tensor, noise: Tensor) -> float:
         size = (errors / noise).abs().double()
@@ -76,12 +84,13 @@ class Newton:
         prior = 0.0
         for net in self.linked.networks:
             values, means, spreads, _, _ = _parameters(net, by_zone=net is self.linked.envelope)
-            prior += float((((values - means) / spreads) ** 2).sum(0).mean())
-        return float((self.evidence() * misfit).sum()) + prior
+            prior += float(((TAILS + 1) * (((values - means) / spreads) ** 2 / TAILS).log1p()).sum(0).mean())
+        return float((self.evidence * misfit).sum()) + prior
 
     def misfit(self) -> float:
         """Comparable between chains on the same windows: lower is likelier."""
-        return float((self.evidence() * self.noise(self.errors()).log()).sum() / self.evidence().sum())
+        counted = self.trust[:, :3].sum((0, 2)) > 0
+        return float(self.noise(self.errors()).flatten()[:3][counted].log().mean())
 
     def improve(self, iterations: int, enough: float = 0.002) -> None:
         """Take steps until one gains less than the share `enough` of the loss."""
@@ -118,7 +127,7 @@ class Newton:
         ]
         gains = [net.gains[..., None] + rows[:, None] for net, rows in zip(networks, table[3:], strict=True)]
         outputs, _ = self.linked.roll(self.windows, drives, self.windows.setpoint, gains, loops_open=self.loops_open)
-        weights = (self.evidence() * (OUTLIER * noise / errors.abs()).clamp(max=1)).sqrt() / noise
+        weights = (self.evidence * (OUTLIER * noise / errors.abs()).clamp(max=1)).sqrt() / noise
         slopes = (outputs[..., 1:] - outputs[..., :1]).mul_(weights[..., None]).div_(nudges)
         parts = slopes.permute(2, 1, 0, 3).split(sizes, dim=-1)
         return Slopes(
@@ -176,11 +185,12 @@ class _System:
             self.pull[own_part] += self.zone_pull.sum(0) - pooled.T @ errors[:, 2].flatten().double()
 
     def step(self, damping: float) -> None:
-        values, means, spreads, lows, highs = (
-            torch.cat([part.mean(1) for part in parts]) for parts in zip(*self.parameters, strict=True)
-        )
-        curvature = _damped(self.gram, 1 / spreads**2, damping)
-        together = _solve_within(curvature, self.pull - (values - means) / spreads**2, lows - values, highs - values)
+        terms = []
+        for values, means, spreads, lows, highs in self.parameters:
+            precision = _precision(values - means, spreads)
+            terms.append(torch.stack([precision, precision * (values - means), lows - values, highs - values]).mean(2))
+        precision, strain, lows, highs = torch.cat(terms, dim=1)
+        together = _solve_within(_damped(self.gram, precision, damping), self.pull - strain, lows, highs)
         changes = [change[:, None] for change in together.split(self.sizes)]
         if self.linked.form.zones > 1:
             changes[2] = changes[2] + self._apart(changes[2], damping)
@@ -192,7 +202,7 @@ class _System:
     def _apart(self, together: Tensor, damping: float) -> Tensor:
         """Each zone's own change. They sum to nothing, so that the power that all zones explain stays as fitted."""
         values, means, spreads, lows, highs = self.parameters[2]
-        values, precision = values + together, 1 / spreads[:, 0] ** 2 / self.linked.form.zones
+        values, precision = values + together, _precision(values - means, spreads).T / self.linked.form.zones
         pull = self.zone_pull - (self.zone_gram @ together)[..., 0] - (values - means).T * precision
         curvature = _damped(self.zone_gram, precision, damping)
         pinned = torch.zeros_like(pull, dtype=torch.bool)
@@ -202,6 +212,11 @@ class _System:
             change = (inverse @ (pull[..., None] - balance))[..., 0].T
             pinned |= (((values <= lows) & (change < 0)) | ((values >= highs) & (change > 0))).T
         return change
+
+
+def _precision(deviations: Tensor, spreads: Tensor) -> Tensor:
+    """Of the normal prior that pulls as hard as Student's t does at these deviations."""
+    return (TAILS + 1) / (TAILS * spreads**2 + deviations**2)
 
 
 def _pooled(values: Tensor, zones: int) -> Tensor:

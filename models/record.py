@@ -76,6 +76,12 @@ def margins_k(record: Sequence[DayErrors]) -> tuple[float, float]:
     return max(0.0, cool - noise), max(0.0, warm - noise)
 
 
+def power_error(record: Sequence[DayErrors]) -> float:
+    """The recent day-ahead RMSE of power, as a share of its mean."""
+    days = record[-MARGIN_DAYS:]
+    return sum(day.power_rmse_kw for day in days) / max(sum(day.power_kw for day in days), 1e-9)
+
+
 @dataclass(frozen=True)
 class Drift:
     since: pd.Timestamp

@@ -57,7 +57,7 @@ def replay(site: Site, chain: Chain, history: pd.DataFrame, starts: Positions, s
     """Predict a day from each start, given only the set-points and the environment that came."""
     rows = starts[:, None] + np.arange(steps or steps_a_day(site))
     held = history.reindex(columns=[SETPOINT])[SETPOINT].ffill().fillna(chain.scale.mean[INDOOR_TEMP]).to_numpy()
-    return _beside(chain.scale, history, rows, chain.respond(site, history, starts, rows.shape[1])(held[rows]))
+    return beside(chain.scale, history, rows, chain.respond(site, history, starts, rows.shape[1])(held[rows]))
 
 
 def shuffled_test(site: Site, recipe: type[Chain], history: pd.DataFrame, scale: Scale) -> Replay:
@@ -69,9 +69,9 @@ def shuffled_test(site: Site, recipe: type[Chain], history: pd.DataFrame, scale:
     tenth = len(order) // 10
     chain = recipe.fit(site, Lesson(history, held_out=np.isin(np.arange(len(history)), order[: 2 * tenth])), scale)
     tested = np.sort(order[:tenth])
-    return _beside(scale, history, tested[:, None], chain.step_ahead(site, history, tested))
+    return beside(scale, history, tested[:, None], chain.step_ahead(site, history, tested))
 
 
-def _beside(scale: Scale, history: pd.DataFrame, rows: Positions, predicted: Prediction) -> Replay:
+def beside(scale: Scale, history: pd.DataFrame, rows: Positions, predicted: Prediction) -> Replay:
     readings = history.reindex(columns=[POWER, COOLING, *scale.zones]).to_numpy()[rows]
     return Replay(scale, rows, predicted, readings[..., 0], readings[..., 1], readings[..., 2:])

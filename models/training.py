@@ -3,23 +3,29 @@
 import copy
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor
 
+from ..data_contracts.glossary import SETPOINT
 from ..data_contracts.site import Site
 from .chain import Lesson, Positions
 from .days import steps_a_day, usable_days
+from .echoes import cut_with_echoes
 from .linked import UNBOUNDED, Form, Linked
 from .newton import Newton, hourly
 from .scale import Scale
 from .windows import Timeline, Windows, tensor
 
 NEWEST_DAYS = 35
-REPLAYED_DAYS = 21
+REPLAYED_DAYS = 45
 """Drawn afresh each day from the older ones, which bounds a day's training whatever the history's length."""
 HALF_LIFE_DAYS = 30.0
 LEAST_TRUST = 0.25
 TRUST_BEFORE_A_CHANGE = 0.03
+FAST_MUST_GAIN = 0.08
+"""In the logarithm of the errors. The fast form has more to fit with, so it must do clearly better."""
+TRACKING_K = 0.4
 CHECKED_EVERY = 4
 """Every fourth day is kept from the LSTMs, to tell when they have learned all they can."""
 
@@ -31,7 +37,7 @@ def fit(site: Site, lesson: Lesson, scale: Scale) -> Linked:
     steps = days.timeline.cut(rows, 1)
     step_trust = days.trust.permute(1, 2, 0).flatten(1)[None]
     trials = []
-    for fast in (False, True):
+    for fast in (False, True) if _tracks_setpoint(site, lesson.history, scale) else (False,):
         with torch.random.fork_rng():
             torch.manual_seed(site.method.seed)
             linked = Linked(_form(site, days.windows, fast))
@@ -40,8 +46,8 @@ def fit(site: Site, lesson: Lesson, scale: Scale) -> Linked:
             Newton(linked, steps, step_trust, loops_open=True).improve(12, enough=0.01)
             newton = Newton(linked, days.windows, days.trust)
             newton.improve(15)
-            trials.append((newton.misfit() + 0.03 * fast, newton))
-    newton = min(trials, key=lambda trial: trial[0])[1]
+            trials.append((newton.misfit() + FAST_MUST_GAIN * fast, newton))
+    newton = _improved(min(trials, key=lambda trial: trial[0])[1].linked, days, iterations=5)
     _train_lstms(newton, days.checked, epochs=40)
     return newton.linked
 
@@ -50,11 +56,15 @@ def update(site: Site, lesson: Lesson, scale: Scale, linked: Linked) -> Linked:
     days = _Days(site, lesson, scale)
     linked = copy.deepcopy(linked)
     linked.saturation = _saturation(days.timeline)
-    with torch.no_grad():
-        newton = Newton(linked, days.windows, days.trust)
-        newton.improve(3)
-    _train_lstms(newton, days.checked, epochs=6)
+    _train_lstms(_improved(linked, days, iterations=3), days.checked, epochs=6)
     return linked
+
+
+@torch.no_grad()
+def _improved(linked: Linked, days: "_Days", iterations: int) -> Newton:
+    newton = Newton(linked, cut_with_echoes(linked, days.timeline, days.starts, len(days.trust)), days.trust)
+    newton.improve(iterations)
+    return newton
 
 
 class _Days:
@@ -80,6 +90,15 @@ def _replayed(starts: Positions, seed: list[int]) -> Positions:
     older = starts[:-NEWEST_DAYS]
     drawn = np.random.default_rng(seed).choice(older, min(len(older), REPLAYED_DAYS), replace=False)
     return np.concatenate([np.sort(drawn), starts[-NEWEST_DAYS:]])
+
+
+def _tracks_setpoint(site: Site, history: pd.DataFrame, scale: Scale) -> bool:
+    """Whether most zones keep a steady distance from the set-point while people are in, as a fast thermostat's do."""
+    if SETPOINT not in history:
+        return False
+    occupied = history[site.occupied(pd.DatetimeIndex(history.index))]
+    distance = occupied.reindex(columns=list(scale.zones)).sub(occupied[SETPOINT], axis="index")
+    return bool((distance - distance.median()).abs().median().median() < TRACKING_K)
 
 
 def _form(site: Site, windows: Windows, fast: bool) -> Form:

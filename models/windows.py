@@ -21,6 +21,8 @@ from .scale import Scale
 
 LAGS_H = 24
 """The paper's L_P."""
+ECHOES = 12
+"""The last of the load features, which are zero until `cut_with_echoes` fills them in."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Timeline:
         self._outdoor = bridged(kelvin(OUTDOOR_TEMP))
         self._mass = memories(self._zones, site.step_h)
         features = Features(site, scale, frame)
-        self._occupied = features.occupied
+        self._occupied, self.kind_of_day = features.occupied, features.kind_of_day
         self._loads, self._efficiency, self._plain = features.loads(), features.efficiency(), features.plain()
 
     def cut(self, starts: Positions, steps: int) -> Windows:
@@ -109,7 +111,7 @@ class Timeline:
             outdoor=tensor(self._outdoor[rows].T[..., None]),
             occupied=tensor(self._occupied[rows].T[..., None]),
             measured=tensor(self.measured[rows].transpose(1, 2, 0)),
-            loads=tensor(self._loads[rows]),
+            loads=tensor(np.pad(self._loads[rows], ((0, 0), (0, 0), (0, ECHOES)))),
             efficiency=tensor(self._efficiency[rows]),
             sequence=tensor(self._plain[np.hstack([before, rows])]),
             lags=tensor(np.pad(lags, ((0, 0), (0, steps), (0, 0)))),

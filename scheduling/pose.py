@@ -10,25 +10,30 @@ from ..data_contracts import grid
 from ..data_contracts.day import Inputs
 from ..data_contracts.glossary import POWER, SETPOINT, zone_name
 from ..data_contracts.site import Site
-from ..models.record import DayErrors, margins_k
+from ..models.record import DayErrors, margins_k, power_error
 from .freedom import setpoint_range
 from .horizon import Horizon
 from .problem import Penalties, Problem
 from .rules import from_cheap_edge
 
 # Penalties are shares of what the horizon would cost under the baseline, so they suit any size of building and price.
-DISCOMFORT_PER_KH = 0.5
+FALLING_SHORT_PER_KH = 0.5
+"""Too warm when cooling, or too cool when heating."""
+OVERSHOOTING_PER_KH = 0.12
+"""The other side of the band, where a building's coldest zones often are whatever the set-point."""
 OVERLOAD = 3.0
 """Times the dearest price."""
 MOVE_PER_K = 5e-5
 CHANGE = 4e-4
+CHANGE_PER_ERROR = 4e-3
+"""The less exact the chain, the more a change of set-point must promise."""
 DEPARTURE_PER_KH = 3e-5
 
 REST_K = 5.0
 """How far outside the band an empty building rests, limits allowing."""
 WIDEST_MARGIN = 0.35
 """As a share of the band, at each edge."""
-HELD_WITHIN_K = 0.1
+HELD_WITHIN_K = 0.15
 """A held zone is at its set-point, which is kept in band. A prediction this close to the band's edge says no more."""
 STUBBORN_K = 0.3
 STUBBORN_SHARE = 0.6
@@ -113,10 +118,11 @@ def pose(
         last_power_kw=horizon.last_power_kw,
         resting_c=resting_c,
         penalties=Penalties(
-            discomfort_per_kh=DISCOMFORT_PER_KH * bill,
+            too_cool_per_kh=bill * (OVERSHOOTING_PER_KH if site.mode == "cooling" else FALLING_SHORT_PER_KH),
+            too_warm_per_kh=bill * (FALLING_SHORT_PER_KH if site.mode == "cooling" else OVERSHOOTING_PER_KH),
             overload_per_kwh=OVERLOAD * dearest,
             move_per_k=MOVE_PER_K * bill,
-            change=CHANGE * bill,
+            change=(CHANGE + CHANGE_PER_ERROR * min(power_error(record), 0.3)) * bill,
             departure_per_kh=DEPARTURE_PER_KH * bill,
         ),
     )

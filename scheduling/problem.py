@@ -19,7 +19,8 @@ RESOLUTION_K = 0.05
 class Penalties:
     """In the prices' currency."""
 
-    discomfort_per_kh: float
+    too_cool_per_kh: float
+    too_warm_per_kh: float
     overload_per_kwh: float
     """For power or ramps past the site's limits."""
     move_per_k: float
@@ -59,19 +60,20 @@ class Problem:
         prediction = self.response(setpoints_c, saturate=saturate)
         total = (
             prediction.power_kw @ self.prices * self.step_h
-            + self.penalties.discomfort_per_kh * self.discomfort_kh(prediction)
+            + self.discomfort(prediction)
             + self.penalties.overload_per_kwh * self.overload_kwh(prediction)
             + self.penalties.move_per_k * self.moves_k(setpoints_c).sum(axis=1)
             + self.penalties.departure_per_kh * np.abs(setpoints_c - self.resting_c).sum(axis=1) * self.step_h
         )
         return np.asarray(np.nan_to_num(total, nan=np.inf, posinf=np.inf, neginf=np.inf))
 
-    def discomfort_kh(self, prediction: Prediction) -> Floats:
-        """Eq. 17, averaged over zones."""
-        steps = np.isfinite(self.warmest_c[:, 0])
+    def discomfort(self, prediction: Prediction) -> Floats:
+        """Eq. 17, averaged over zones and priced."""
+        steps, penalties = np.isfinite(self.warmest_c[:, 0]), self.penalties
         indoor = prediction.indoor_temp_c[:, steps]
-        outside = np.maximum(np.maximum(indoor - self.warmest_c[steps], self.coolest_c[steps] - indoor), 0)
-        return np.asarray(outside.mean(axis=2).sum(axis=1) * self.step_h)
+        priced = penalties.too_warm_per_kh * np.maximum(indoor - self.warmest_c[steps], 0)
+        priced += penalties.too_cool_per_kh * np.maximum(self.coolest_c[steps] - indoor, 0)
+        return np.asarray(priced.mean(axis=2).sum(axis=1) * self.step_h)
 
     def overload_kwh(self, prediction: Prediction) -> Floats:
         """How far the thermostat's demand passes eq. 4 and 5. A unit that is simply off passes nothing."""

@@ -90,9 +90,10 @@ class _Program:
     def keep_comfort(self) -> None:
         """Eq. 3."""
         problem, indoor = self.problem, self.indoor
-        price = problem.penalties.discomfort_per_kh * problem.step_h / indoor.value.shape[1]
+        share = problem.step_h / indoor.value.shape[1]
         flat = _Linear(indoor.value.ravel(), indoor.slope.reshape(-1, len(self.change)))
-        self._between(flat, problem.coolest_c.ravel(), problem.warmest_c.ravel(), price)
+        self._between(flat, problem.coolest_c.ravel(), np.inf, share * problem.penalties.too_cool_per_kh)
+        self._between(flat, -np.inf, problem.warmest_c.ravel(), share * problem.penalties.too_warm_per_kh)
 
     def limit_power(self) -> None:
         """Eq. 4."""

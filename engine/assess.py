@@ -1,0 +1,149 @@
+"""How well a building can be predicted from its history, and what might be saved. Nothing is stored."""
+
+import logging
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TypeAlias
+
+import pandas as pd
+
+from ..connectors.files import Readings, read_prices, read_trends, read_weather
+from ..data_contracts import grid
+from ..data_contracts.alignment import clock_offset_h
+from ..data_contracts.assessment import Assessment, Walk
+from ..data_contracts.errors import BadInputError
+from ..data_contracts.glossary import (
+    ADJACENT_TEMP,
+    EVAPORATOR_TEMP,
+    INTERNAL_LOAD,
+    OUTDOOR_TEMP,
+    POWER,
+    PRICE,
+    PRICES,
+    TRENDS,
+    WEATHER,
+    zone_columns,
+)
+from ..data_contracts.readiness import reading_checks
+from ..data_contracts.screening import label, screen
+from ..data_contracts.site import Site
+from ..data_contracts.site_file import Description
+from ..data_contracts.sources import Trends
+from ..models.days import LEAST_SHARE, usable_days
+from ..models.evidence import weigh_evidence
+from ..models.threads import one_thread
+from ..models.version import RECIPES
+from ..models.walk import walk_forward
+from .inputs import history_until
+from .prospect import likely_saving
+from .retrain import LEAST_DAYS
+
+log = logging.getLogger(__name__)
+Progress: TypeAlias = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
+
+FIRST_FIT_DAYS = 21
+"""Or half of a shorter history."""
+MOST_SCORED_DAYS = 90
+NOTABLY_MISSING = 0.02
+USELESS_K = 1.5
+"""A larger day-ahead error leaves no room to plan inside a comfort band."""
+
+
+@one_thread()
+def assess(file: Description, progress: Progress) -> Assessment:
+    site = file.site
+    read = _read(file)
+    screened = screen(
+        site, *({name: getattr(it, part) for name, it in read.items()} for part in ("values", "rejected"))
+    )
+    history = _history(site, screened.valid[TRENDS], screened.valid.get(WEATHER, screened.valid[TRENDS][[]]))
+    faults = [finding for check in reading_checks(site, screened.quarantine) for finding in check.findings]
+    faults += _gaps(site, history)
+    if POWER not in history or not zone_columns(history.columns):
+        raise BadInputError(" ".join([f"{file.path}: power or indoor_temp has no valid reading.", *faults]))
+    starts = usable_days(site, history)
+    scored = starts[max(LEAST_DAYS, min(FIRST_FIT_DAYS, len(starts) // 2)) :][-MOST_SCORED_DAYS:]
+    obstacles = _obstacles(site, history, len(starts))
+    if not len(scored):
+        unknown = "There are too few days to tell."
+        return Assessment(len(starts), None, tuple(faults), tuple(obstacles), False, unknown, None, unknown)
+
+    with progress("Predicting each day from those before it", len(scored)) as advance:
+        walk, chain = walk_forward(site, RECIPES[site.method.recipe], history, scored, advance)
+    obstacles += _too_far_off(walk)
+    evidence = weigh_evidence(site, chain, history)
+    saving, finding = None, "No saving can be estimated until the history shows what the set-point does."
+    if obstacles:
+        finding = "No saving can be estimated from this data."
+    elif evidence.enough and PRICES not in read:
+        finding = "Add [prices] to the site file for an estimate of the saving."
+    elif evidence.enough:
+        saving, finding = likely_saving(site, chain, evidence, history, screened.valid[PRICES][PRICE])
+    return Assessment(
+        len(starts), walk, tuple(faults), tuple(obstacles), evidence.enough, evidence.finding, saving, finding
+    )
+
+
+def _read(file: Description) -> dict[str, Readings]:
+    if not isinstance(file.trends, Trends):
+        raise BadInputError(f"{file.path}: assess needs [trends]. For a simulated building, use precool simulate.")
+    read = {TRENDS: read_trends(file.trends, file.folder, file.site)}
+    if read[TRENDS].values.empty:
+        raise BadInputError(f"{file.path}: the trends hold no readings. Check the file with precool read.")
+    if file.weather:
+        read[WEATHER] = read_weather(file.weather, file.folder, file.site)
+    if file.prices:
+        read[PRICES] = read_prices(file.prices, file.folder, file.site)
+    for note in (note for readings in read.values() for note in readings.notes):
+        log.info("%s", note)
+    return read
+
+
+def _history(site: Site, trends: pd.DataFrame, weather: pd.DataFrame) -> pd.DataFrame:
+    """Up to the last local midnight, and without the measured inputs that nobody could know a day ahead."""
+    unforecast = [name for name in (ADJACENT_TEMP, EVAPORATOR_TEMP, INTERNAL_LOAD) if name not in weather]
+    trends = trends.drop(columns=unforecast, errors="ignore")
+    whole = history_until(site, trends, weather, trends.index[-1] + site.step_length)
+    last_day = grid.local_day(whole.index[-1] + site.step_length, site.timezone)
+    return whole[whole.index < grid.day_start(last_day, site.timezone)]
+
+
+def _gaps(site: Site, history: pd.DataFrame) -> list[str]:
+    findings = []
+    for column, missing in history.isna().items():
+        if missing.mean() >= NOTABLY_MISSING:
+            longest_h = missing.groupby((~missing).cumsum()).sum().max() * site.step_h
+            findings.append(
+                f"{label(str(column))}: {missing.mean():.0%} of the steps have no valid reading; "
+                f"the longest gap is {longest_h:,.0f} h."
+            )
+    return findings
+
+
+def _obstacles(site: Site, history: pd.DataFrame, days: int) -> list[str]:
+    found = []
+    if days <= LEAST_DAYS:
+        found.append(
+            f"Too little history: {days} usable days, and more than {LEAST_DAYS} are needed. A day is usable with "
+            f"{LEAST_SHARE:.0%} of each signal's readings. Export more trends."
+        )
+    if OUTDOOR_TEMP not in history:
+        found.append("There is no outdoor temperature. Name its column, or add [weather] to the site file.")
+    if not history[POWER].std() > 0:
+        found.append("The power never changes. Check that its column is the HVAC meter.")
+    if offset_h := clock_offset_h(site, history):
+        found.append(
+            f"The indoor temperature runs about {abs(offset_h)} hours {'ahead of' if offset_h > 0 else 'behind'} the "
+            "power that drives it, so the two were probably logged on different clocks. Export both in one time zone."
+        )
+    return found
+
+
+def _too_far_off(walk: Walk) -> list[str]:
+    error_k = walk.chain.indoor_rmse_k or 0
+    if error_k <= USELESS_K:
+        return []
+    return [
+        f"The indoor temperature can be predicted only to {error_k:.1f} K a day ahead, too roughly to hold a comfort "
+        "band. Something that is not logged moves it: look for a plant that is switched by hand."
+    ]
