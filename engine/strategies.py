@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ..data_contracts.day import Schedule
@@ -97,7 +98,7 @@ class IdealPlanner:
 
     def plan(self, day: date, trends: pd.DataFrame, in_force: "pd.Series[float]") -> Plan:
         steps = self.site.steps(day)
-        return Plan(plan_ideal(self.site, day, self.office.physics(steps), self.prices[steps].to_numpy(float)))
+        return Plan(plan_ideal(self.site, day, self.office.physics(steps), np.array(self.prices[steps], np.float64)))
 
 
 def planner_for(strategy: Strategy, scenario: Scenario, building: Building) -> Planner:
