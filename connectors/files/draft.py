@@ -117,7 +117,7 @@ def _without(found: Survey, other_mode: str) -> Survey:
 def _in_celsius(choice: Choice) -> "pd.Series[float]":
     hourly = choice.candidates[0].hourly
     return pd.Series(
-        (parse_unit(choice.columns[0].unit or "") or CELSIUS).to_base(hourly.to_numpy(np.float64)), hourly.index
+        (parse_unit(choice.columns[0].unit or "") or CELSIUS).to_base(np.asarray(hourly, float)), hourly.index
     )
 
 
@@ -147,8 +147,8 @@ def _comfort(draft: Draft, mode: str, scale: Unit, set_point: Choice | None, tim
     if set_point:
         logged = _in_celsius(set_point).clip(SIGNALS[SETPOINT].low + 2, SIGNALS[SETPOINT].high - 2)
         hours = np.arange(logged.index[0], logged.index[-1] + 1)
-        held = scale.from_base(logged.reindex(hours).ffill(limit=96).to_numpy(np.float64))
-        local = pd.to_datetime(hours.astype(np.int64), unit="h", utc=True).tz_convert(timezone)
+        held = scale.from_base(np.asarray(logged.reindex(hours).ffill(limit=96), float))
+        local = pd.DatetimeIndex((hours * 3600).astype("datetime64[s]"), tz="UTC").tz_convert(timezone)
         working = np.asarray((local.day_of_week < 5) & (local.hour >= 7) & (local.hour < 19))
         occupied, unoccupied = (
             round(float(np.nanmedian(held[when] if np.isfinite(held[when]).any() else held)), 1)

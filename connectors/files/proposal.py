@@ -179,7 +179,13 @@ def _meter_unit(candidate: Candidate) -> Unit:
 
 def _indoor(rooms: list[Candidate], unnamed: list[Candidate], found: Survey) -> Choice:
     if zones := [c for c in rooms if says(names.INDOOR, c.name)]:
-        return _described(zones, signals.INDOOR_TEMP, CELSIUS)
+        hours = max(len(c.hourly) for c in zones)
+        sound = [c for c in zones if len(c.hourly) > hours / 2 and np.ptp(c.values) > 0] or zones
+        choice = _described(sound, signals.INDOOR_TEMP, CELSIUS)
+        choice.doubts.extend(
+            f'"{c.name}" is stuck or mostly missing, and was left out.' for c in zones if c not in sound
+        )
+        return choice
     if rooms:
         rooms = sorted(rooms, key=lambda c: not says(r"return|\bra|extract", c.name))
         return _first(rooms, signals.INDOOR_TEMP, CELSIUS, "Its name doesn't say that it is a room's.")
@@ -221,6 +227,9 @@ def _meters(others: list[Candidate], found: Survey) -> dict[str, Choice]:
         chosen[signals.POWER] = _first(
             electric, signals.POWER, CELSIUS, "Its name doesn't say that it meters the HVAC alone."
         )
+    elif pulsing := sorted(filter(_could_be_power, others), key=lambda c: -c.values.std() / c.values.mean()):
+        why = "No name or unit says power. This one rises and falls as a plant's does."
+        chosen[signals.POWER] = _first(pulsing, signals.POWER, CELSIUS, why)
     else:
         raise _none_among("the HVAC's power or energy", found)
     if thermal and thermal[0] not in chosen[signals.POWER].candidates:
@@ -228,6 +237,13 @@ def _meters(others: list[Candidate], found: Survey) -> dict[str, Choice]:
     if internal:
         chosen[signals.INTERNAL_LOAD] = _described(_one_kind(internal), signals.INTERNAL_LOAD, CELSIUS)
     return chosen
+
+
+def _could_be_power(candidate: Candidate) -> bool:
+    """Never negative, of many values, not a count of rows, and not named or given a unit as anything else."""
+    other = candidate.unit or "(" in candidate.name or says(f"{names.OTHER_QUANTITY}|{names.SUN}", candidate.name)
+    values = candidate.values
+    return not other and values.min() >= 0 and len(np.unique(values)) > 12 and np.ptp(np.diff(values)) > 0
 
 
 def _one_kind(meters: list[Candidate]) -> list[Candidate]:

@@ -14,7 +14,7 @@ from ...data_contracts.day import Floats
 from ...data_contracts.errors import BadInputError
 from ...data_contracts.glossary import INDOOR_TEMP, OUTDOOR_TEMP, PRICE, SIGNALS, signal_of, zone_column
 from ...data_contracts.sources import Column, FileSource, Prices, Trends, Weather
-from ...data_contracts.units import CELSIUS, FAHRENHEIT, Unit
+from ...data_contracts.units import CELSIUS, FAHRENHEIT, Unit, parse_unit
 from .convert import convert
 from .export import Export, find_files
 from .meters import spikes
@@ -23,7 +23,7 @@ from .series import Series, one_at_a_time
 from .spans import average
 from .stamps import DAY, HOUR
 from .table import quoted
-from .temperatures import fitting_unit
+from .temperatures import SYMBOLS, fitting_unit
 
 
 class Gridded(Protocol):
@@ -95,7 +95,7 @@ class _Reader:
 
     def read(self, wanted: Mapping[str, tuple[Column, ...]]) -> Readings:
         forecast = isinstance(self.source, Weather)
-        temperature = self._unnamed_temperature(wanted.get(INDOOR_TEMP, ()))
+        temperature, rooms = self._temperature_units(wanted.get(INDOOR_TEMP, ()))
         step = self.site.step_length.value / 1000
         signals: dict[str, list[Series]] = {}
         for signal, columns in wanted.items():
@@ -106,6 +106,14 @@ class _Reader:
                 )
             for column in columns:
                 series = one_at_a_time(self._series(column), last_wins=forecast)
+                if (
+                    SIGNALS[signal].unit == "°C"
+                    and not (column.unit or series.unit)
+                    and rooms not in (None, temperature)
+                ):
+                    series = series.noting(
+                        f"{series.place} has no unit, and was read as {SYMBOLS[temperature]}, unlike the rooms."
+                    )
                 series = convert(series, signal, column, temperature, 3 * HOUR if forecast else DAY)
                 name = zone_column(column.label) if signal == INDOOR_TEMP else signal
                 signals.setdefault(name, []).append(_without_outliers(series, signal, step))
@@ -114,12 +122,17 @@ class _Reader:
     def _series(self, column: Column) -> Series:
         return self.export(column.file).series(column.column, self.source.where | column.where)
 
-    def _unnamed_temperature(self, zones: tuple[Column, ...]) -> Unit:
-        """A site that thinks in °F may still log in °C. Its rooms show which, as no room fits both."""
-        if self.site.temperature_unit != "F":
-            return CELSIUS
-        indoor = self._series(zones[0]) if zones and not zones[0].unit else None
-        return fitting_unit(indoor.values, FAHRENHEIT, INDOOR_TEMP) if indoor and not indoor.unit else FAHRENHEIT
+    def _temperature_units(self, zones: tuple[Column, ...]) -> tuple[Unit, Unit | None]:
+        """The unit of temperatures that name none, and the one that the rooms name.
+
+        A site that thinks in °F may still log in °C. Its rooms show which, as no room fits both.
+        """
+        usual = FAHRENHEIT if self.site.temperature_unit == "F" else CELSIUS
+        if not zones:
+            return usual, None
+        indoor = self._series(zones[0])
+        rooms = parse_unit(zones[0].unit or "") or indoor.unit
+        return fitting_unit(indoor.values, usual, INDOOR_TEMP) if usual == FAHRENHEIT and not rooms else usual, rooms
 
 
 def _without_outliers(series: Series, signal: str, step: float) -> Series:

@@ -61,7 +61,7 @@ def average(
     means, covered = np.full(steps, np.nan), np.zeros(steps)
     edges = origin + step * np.arange(steps + 1)
     inside = np.searchsorted(times, edges) - 1  # the interval that began before each edge
-    cut = np.flatnonzero((inside >= 0) & (ends[inside] > edges)) if len(times) else []
+    cut = np.flatnonzero((inside >= 0) & (ends[inside] > edges)) if len(times) else inside[:0]
     if len(cut):
         after = inside[cut] + 1
         times, values = np.insert(times, after, edges[cut]), np.insert(values, after, values[after - 1])

@@ -12,6 +12,7 @@ OFFICE = pd.DataFrame(
         "Supply Air Temp": 55 + WAVE,
         'Zone "East" Temp': 73 + WAVE,
         "Zone West Temp": 74 + WAVE,
+        "Zone North Temp": 70,
         "Zone Humidity": 60 + WAVE,
         "Heating Setpoint": 68,
         "Cooling Setpoint": np.where((TIMES.hour >= 7) & (TIMES.hour < 19), 74, 82),
@@ -81,6 +82,13 @@ def test_long_table_with_a_running_total(init):
     wide.reset_index().melt("Timestamp", var_name="Point").to_csv("trends.csv", index=False)
     file = describe_site(init("--trends", "trends.csv"))
     assert read_trends(file.trends, file.folder, file.site).values["power"].mean() == pytest.approx(20)
+
+
+def test_names_that_say_nothing_are_guessed_from_the_values(init):
+    pd.DataFrame({"AI3": 74 + WAVE, "AI7": np.maximum(0, 9 * WAVE + np.arange(168) / 99)}, TIMES).to_csv("trends.csv")
+    path = init("--trends", "trends.csv")
+    assert chosen(describe_site(path).trends) == {"power": [("AI7", "kW")], "indoor_temp": [("AI3", "F")]}
+    assert "UNSURE: No name or unit says power" in path.read_text()
 
 
 def test_a_file_for_each_point(init):

@@ -45,7 +45,8 @@ def entsoe(*series):
             f"{listed}</Period></TimeSeries>"
         )
 
-    return f'<Publication_MarketDocument xmlns="urn:example">{"".join(one(*s) for s in series)}</Publication_MarketDocument>'
+    body = "".join(one(*parts) for parts in series)
+    return f'<Publication_MarketDocument xmlns="urn:example">{body}</Publication_MarketDocument>'
 
 
 @pytest.mark.parametrize(("curve", "prices"), [("A03", [10, 10, 10, -40, -40]), ("A01", [10, np.nan, np.nan, -40])])

@@ -68,6 +68,12 @@ def test_unit_that_does_not_fit_is_refused_with_the_fix(folder, logged, columns,
         folder.trends(log(**logged), **columns)
 
 
+def test_temperature_with_no_unit_beside_rooms_in_fahrenheit_is_noted(folder):
+    read = folder.trends(log(zone=[72], oat=[30]), indoor_temp={"column": "zone", "unit": "F"}, outdoor_temp="oat")
+    assert read.values["outdoor_temp"].tolist() == [30]
+    assert '"oat" has no unit, and was read as °C' in read.notes[0]
+
+
 def test_a_few_implausible_values_are_passed_on_for_validation(folder):
     zone = [22, 22.1, 72, 22.3, 850, 22.2, 22.4]
     assert folder.trends(log(zone=zone)).values[ZONE].tolist() == zone
