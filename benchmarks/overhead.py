@@ -2,7 +2,7 @@
 
     python benchmarks/overhead.py [--days N]
 
-Each day of a backfill on the demo's office is followed by the same day of `simulate` and by an empty flow, so that all
+Each day of a backfill on the demo's office is followed by empty flows and by the same day of `simulate`, so that all
 three meet the same load. The first round is left out, as it holds the first fit and the set-up of the databases. Each
 figure is a median, and the backfill's closing steps are shared among its days.
 """
@@ -15,7 +15,7 @@ from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, sleep
 
 import numpy as np
 from targets import check
@@ -28,6 +28,8 @@ from precool.flows.orchestration import orchestration
 
 TASKS = 10
 """In a day that goes well."""
+QUIET_S = 0.5
+"""Prefect reports a flow's tasks in the background. That counts against the next flow, and never against simulate."""
 
 
 def seconds(function, *arguments):
@@ -60,7 +62,9 @@ def pipeline(folder, days):
         def after_each_day():
             nonlocal started
             backfill_s = perf_counter() - started
-            rounds.append((backfill_s, seconds(next, learned), seconds(outside.run, empty)))
+            empties_s = [seconds(outside.run, empty) for _ in range(3)]
+            sleep(QUIET_S)
+            rounds.append((backfill_s, seconds(next, learned), np.mean(empties_s[1:])))
             started = perf_counter()
 
         on_day_done.set(after_each_day)

@@ -13,12 +13,12 @@ from .run import Run, describe
 
 
 def mirror(run: Run) -> None:
-    """Bring MLflow up to date with the store, however far behind it is. A backfill moves `champion` at its end."""
+    """Bring MLflow up to date with the store, however far behind it is."""
     station = run.station
     store, mirror, station.mirror = station.store, station.mirror, None
     try:
         mirror = mirror or Mirror(station.site, store, station.file.workspace)
-        mirror.sync(move_champion=not run.in_backfill)
+        mirror.sync(before=run.day if run.in_backfill else None)
     except Exception as failure:
         raise PrecoolError(
             f"MLflow at {without_secrets(tracking_uri(station.file.workspace))} was not updated, and the next run "

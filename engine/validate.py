@@ -6,7 +6,6 @@ from datetime import timedelta
 
 import pandas as pd
 
-from ..connectors.atomic import write_atomically
 from ..data_contracts.day import Inputs
 from ..data_contracts.errors import UnusableDataError
 from ..data_contracts.glossary import OUTDOOR_TEMP, PRICE, PRICES, TRENDS, WEATHER
@@ -28,7 +27,8 @@ def validate(run: Run, trends: Ingested, weather: Ingested, prices: Ingested) ->
     run.checks = (*reading_checks(site, bad), *on_the_day)
     run.last_reading_id = store.readings.last_id()
     results = run.station.file.state_folder / "checks" / f"{day}.txt"
-    write_atomically(results, checks_text(site, day, run.checks))
+    results.parent.mkdir(exist_ok=True)
+    results.write_text(checks_text(site, day, run.checks), encoding="utf-8")
 
     if stopping := [check for check in on_the_day if check.stops_the_day]:
         raise UnusableDataError(" ".join(check.findings[0] for check in stopping))

@@ -1,5 +1,6 @@
 """Point Prefect at the user's server, or at one started for this command in the workspace."""
 
+import gc
 import logging
 import os
 import subprocess
@@ -75,6 +76,8 @@ def orchestration(workspace: Path) -> Iterator[None]:
 
         from . import daily  # noqa: F401  (seconds of imports, while the server starts)
 
+        gc.freeze()  # or each full collection walks all that was just imported, for half a second
+        stack.callback(gc.unfreeze)
         stack.enter_context(temporary_settings({PREFECT_API_URL: url or address()}))
         if not url:
             stack.callback(send_what_is_queued)

@@ -18,7 +18,7 @@ from ..data_contracts import grid
 from ..data_contracts.results import Settlement
 from ..data_contracts.site import Site
 from . import loader, tracking
-from .plans import Heading, Plan
+from .plans import Plan
 from .site_store import Store
 from .versions import Entry
 
@@ -60,44 +60,48 @@ class Mirror:
             for version in _pages(client.search_model_versions, filter_string=f"name = '{name}'"):
                 self._numbers[network, version.tags.get(VERSION, "")] = str(version.version)
 
-    def sync(self, move_champion: bool) -> None:
-        """The alias `champion` goes to the version in force on the latest day that has one."""
+    def sync(self, before: date | None = None) -> None:
+        """Mirror every day, and move `champion` to the version in force on the latest that has one.
+
+        A backfill passes its present day as `before`, and syncs in full at its end. Each day then goes in one batch
+        with its settlement, and the alias moves once.
+        """
         headings, settlements = self._store.plans.headings(), self._store.plans.settlements()
         for day, heading in headings.items():
-            run, settlement = self._runs.get(str(day)), settlements.get(day)
+            if before and day >= before:
+                break
+            run, metrics, tags = self._runs.get(str(day)), dict[str, float | None](), dict[str, str]()
             if run is None or run.plan != heading.digest:
-                run = self._runs[str(day)] = self._log_plan(day, heading, run)
-            if settlement and run.settlement != (digest := hashlib.sha256(repr(settlement).encode()).hexdigest()):
-                self._log_settlement(run, settlement, digest)
-        in_force = [heading.version for heading in headings.values() if heading.version]
-        if move_champion and in_force and in_force[-1].digest != self._champion:
-            run = self._runs[str(max(day for day, heading in headings.items() if heading.version))]
-            for network, number in self._register(in_force[-1], run.id).items():
+                plan = self._store.plans.load(heading)
+                run = self._runs[str(day)] = self._start_run(plan, run)
+                numbers = self._numbers_of(plan.version) if plan.version else {}
+                metrics |= plan.scores
+                tags |= _tags(plan) | {f"version_{network}": number for network, number in numbers.items()}
+            if (settled := settlements.get(day)) and run.settlement != _digest(settled):
+                metrics |= {name: getattr(settled, name) for name in SETTLED}
+                tags |= {"baseline": "estimated" if settled.estimated else "simulated", SETTLEMENT: _digest(settled)}
+                tags["followed"] = str(settled.followed).lower()
+            if tags:
+                self._log(run.id, metrics, tags | {PLAN: heading.digest})
+                run.plan, run.settlement = heading.digest, tags.get(SETTLEMENT, run.settlement)
+        in_force = [(day, heading.version) for day, heading in headings.items() if heading.version]
+        if before is None and in_force and in_force[-1][1].digest != self._champion:
+            day, version = in_force[-1]
+            self._attach(self._runs[str(day)].id, version)  # does nothing, unless someone deleted it in MLflow
+            for network, number in self._numbers_of(version).items():
                 self._client.set_registered_model_alias(self._models[network], "champion", number)
-            self._champion = in_force[-1].digest
+            self._champion = version.digest
 
-    def _log_plan(self, day: date, heading: Heading, replaced: _Run | None) -> _Run:
+    def _start_run(self, plan: Plan, replaced: _Run | None) -> _Run:
         """A new run even for a day that had one, as MLflow can't take a metric back."""
-        client, plan = self._client, self._store.plans.load(heading)
+        client, day = self._client, plan.schedule.day
         if replaced:
             client.delete_run(replaced.id)
         start_ms = grid.day_start(day, self._site.timezone).value // 10**6
         run_id = client.create_run(self._experiment, start_ms, {DAY: str(day)}, str(day)).info.run_id
-        client.log_text(run_id, plan.steps.to_csv(), "schedule.csv")
-        numbers = self._register(plan.version, run_id) if plan.version else {}
+        self._attach(run_id, plan.version, plan.steps.to_csv())
         client.set_terminated(run_id, end_time=start_ms + 24 * 3_600_000)
-        tags = _tags(plan) | {f"version_{network}": number for network, number in numbers.items()}
-        self._log(run_id, dict(plan.scores), tags | {PLAN: heading.digest})
-        return _Run(run_id, heading.digest, None)
-
-    def _log_settlement(self, run: _Run, settlement: Settlement, digest: str) -> None:
-        tags = {
-            "baseline": "estimated" if settlement.estimated else "simulated",
-            "followed": str(settlement.followed).lower(),
-            SETTLEMENT: digest,
-        }
-        self._log(run.id, {name: getattr(settlement, name) for name in SETTLED}, tags)
-        run.settlement = digest
+        return _Run(run_id, None, None)
 
     def _log(self, run_id: str, metrics: dict[str, float | None], tags: dict[str, str]) -> None:
         from mlflow.entities import Metric, RunTag
@@ -109,27 +113,40 @@ class Mirror:
             tags=[RunTag(name, text[:5000]) for name, text in tags.items()],
         )
 
-    def _register(self, entry: Entry, run_id: str) -> dict[str, str]:
-        """Each network's version number, after registering those that have none yet."""
-        if missing := [network for network in NETWORKS if (network, entry.digest) not in self._numbers]:
-            from mlflow import pyfunc
-            from mlflow.models import Model
+    def _attach(self, run_id: str, entry: Entry | None, schedule_csv: str | None = None) -> None:
+        """Give a run its schedule, and register the networks of `entry` that MLflow doesn't have yet."""
+        from mlflow import pyfunc
+        from mlflow.models import Model
 
-            description, weights = self._store.versions.files(entry)
-            with TemporaryDirectory() as folder:
-                loader.save(Path(folder, "data"), self._site, description, weights)
-                model = pyfunc.add_to_model(Model(run_id=run_id), loader.__name__, "data")
-                model.save(Path(folder, "MLmodel"))
-                self._client.log_artifacts(run_id, folder, "model")
+        missing = [network for network in NETWORKS if entry and (network, entry.digest) not in self._numbers]
+        if not missing and not schedule_csv:
+            return
+        with TemporaryDirectory() as folder:
+            if schedule_csv:
+                Path(folder, "schedule.csv").write_text(schedule_csv, encoding="utf-8")
+            if entry and missing:
+                description, weights = self._store.versions.files(entry)
+                loader.save(Path(folder, "model", "data"), self._site, description, weights)
+                pyfunc.add_to_model(Model(run_id=run_id), loader.__name__, "data").save(
+                    Path(folder, "model", "MLmodel")
+                )
+            self._client.log_artifacts(run_id, folder)
+        if entry and missing:
             saved = json.loads(description)
+            tags = {DAY: str(entry.day), "trained_until": saved["trained_until"], VERSION: entry.digest}
             for network in missing:
-                nrmse = json.dumps(saved["scores"]["nrmse"][network])
-                tags = {"nrmse": nrmse, DAY: str(entry.day), "trained_until": saved["trained_until"]}
+                scored = tags | {"nrmse": json.dumps(saved["scores"]["nrmse"][network])}
                 version = self._client.create_model_version(
-                    self._models[network], f"runs:/{run_id}/model", run_id, tags | {VERSION: entry.digest}
+                    self._models[network], f"runs:/{run_id}/model", run_id, scored
                 )
                 self._numbers[network, entry.digest] = str(version.version)
+
+    def _numbers_of(self, entry: Entry) -> dict[str, str]:
         return {network: self._numbers[network, entry.digest] for network in NETWORKS}
+
+
+def _digest(settlement: Settlement) -> str:
+    return hashlib.sha256(repr(settlement).encode()).hexdigest()
 
 
 def _tags(plan: Plan) -> dict[str, str]:

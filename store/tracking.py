@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from filelock import FileLock
+from sqlalchemy import URL, Pool, create_engine, event
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -37,6 +38,8 @@ def connect(workspace: Path) -> "MlflowClient":
     from mlflow import MlflowClient
 
     uri = tracking_uri(workspace)
+    if not event.contains(Pool, "connect", _skip_fsync):
+        event.listen(Pool, "connect", _skip_fsync)
     with FileLock(workspace / "mlflow.lock"):  # two sites must not both set up the database
         if not os.environ.get("MLFLOW_TRACKING_URI") and not (workspace / "mlflow.db").exists():
             _create(workspace)
@@ -53,10 +56,17 @@ def experiment(client: "MlflowClient", workspace: Path, name: str) -> str:
     return client.create_experiment(name, artifacts)
 
 
+def _skip_fsync(connection: object, _: object) -> None:
+    """MLflow commits twenty times for a day. In WAL mode a power cut then loses only what the next sync restores."""
+    if isinstance(connection, sqlite3.Connection):
+        is_mirror = Path(connection.execute("PRAGMA database_list").fetchone()[2]).name == "mlflow.db"
+        if is_mirror and connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
+            connection.execute("PRAGMA synchronous = NORMAL")
+
+
 def _create(workspace: Path) -> None:
     """Made under another name first, as MLflow can't open a database whose set-up was interrupted."""
     from mlflow.store.db.utils import _initialize_tables
-    from sqlalchemy import URL, create_engine
 
     unfinished = workspace / "mlflow.new"
     for leftover in workspace.glob("mlflow.new*"):
