@@ -53,22 +53,25 @@ def simulate(
     sensor_noise: Annotated[float, typer.Option(min=0, help="Standard deviation of temperature readings, K.")] = 0,
     missing: Annotated[float, typer.Option(min=0, max=1, help="The share of readings lost, such as 0.05.")] = 0,
     forecast_error: Annotated[float, typer.Option(min=0, help="Standard deviation of the forecast's error, K.")] = 0,
+    demand_charge: Annotated[float, typer.Option(min=0, help="Per kW of each calendar month's peak.")] = 0,
     as_json: JsonFlag = False,
 ) -> None:
     """Run strategies side by side on a simulated building."""
     with command(as_json) as output:
+        from ..data_contracts.tariff import Tariff
         from ..engine import simulate as engine
         from ..engine.scenario import Period
         from ..simulators.flaws import Flaws
 
-        if not isfinite(sensor_noise + missing + forecast_error):
-            raise BadInputError("--sensor-noise, --missing and --forecast-error must be finite numbers.")
+        if not isfinite(sensor_noise + missing + forecast_error + demand_charge):
+            raise BadInputError("--sensor-noise, --missing, --forecast-error and --demand-charge must be finite.")
         if not 1970 <= first.year <= 2200:
             raise BadInputError(f"--from: {first.date()} is not between 1970 and 2200. Check the year.")
         names = _strategies(strategy, building)
         period = Period(first.date(), days, history, history_days)
         scenario = _scenario(building, prices, weather, timezone, period, mode, step).varied(seed=seed)
         scenario = replace(scenario, flaws=Flaws(sensor_noise, missing, forecast_error, seed))
+        scenario = scenario.under(Tariff(demand_charge_per_kw=demand_charge))
 
         runs: dict[str, list[SimulatedDay]] = {name: [] for name in names}
         with progress("Simulating", days * len(names)) as advance:

@@ -10,10 +10,20 @@ import numpy as np
 import pandas as pd
 
 from .day import Floats
-from .glossary import COOLING, INDOOR_TEMP, INTERNAL_LOAD, OUTDOOR_TEMP, POWER, SETPOINT, SOLAR, signal_of
+from .glossary import (
+    BUILDING_POWER,
+    COOLING,
+    INDOOR_TEMP,
+    INTERNAL_LOAD,
+    OUTDOOR_TEMP,
+    POWER,
+    SETPOINT,
+    SOLAR,
+    signal_of,
+)
 from .site import Site
 
-METERS = (POWER, COOLING, INTERNAL_LOAD)
+METERS = (POWER, BUILDING_POWER, COOLING, INTERNAL_LOAD)
 METER_OFFSET = 0.02
 """A meter or a pyranometer at rest may read this share of its usual peak below zero."""
 ZONE_JUMP_K, ZONE_BLIP_K, AIR_JUMP_K = 10.0, 5.0, 15.0

@@ -19,6 +19,7 @@ class Signal:
 
 SETPOINT = "setpoint"
 POWER = "power"
+BUILDING_POWER = "building_power"
 COOLING = "cooling"
 INDOOR_TEMP = "indoor_temp"
 OUTDOOR_TEMP = "outdoor_temp"
@@ -35,6 +36,7 @@ SIGNALS = {
     for signal in (
         Signal(SETPOINT, "T_set", "°C", 5, 40),
         Signal(POWER, "P", "kW", 0, inf),
+        Signal(BUILDING_POWER, "", "kW", -inf, inf),  # the utility's meter, which solar panels can turn backwards
         Signal(COOLING, "Q", "kW", 0, inf),  # the heat supplied, at a site in heating mode
         Signal(INDOOR_TEMP, "T_i", "°C", 2, 45),
         Signal(OUTDOOR_TEMP, "T_x", "°C", -55, 56),
@@ -53,6 +55,8 @@ ENVIRONMENT = (OUTDOOR_TEMP, ADJACENT_TEMP, EVAPORATOR_TEMP, INTERNAL_LOAD, SOLA
 
 TRENDS, WEATHER, PRICES = "trends", "weather", "prices"
 """The sources that readings come from."""
+SAMPLES = "samples"
+"""Present values as a controller gave them. They join the trends."""
 
 
 def zone_column(zone: str) -> str:

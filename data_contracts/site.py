@@ -14,6 +14,7 @@ from slugify import slugify
 from . import grid, week
 from .day import Flags, Floats
 from .section import Section
+from .tariff import Tariff
 
 LONGEST_SLUG = 60
 
@@ -117,6 +118,8 @@ class Site(Section):
     limits: Limits
     baseline: Baseline
     method: Method = Method()
+    tariff: Tariff = Tariff()
+    """The file gives its keys under [prices]."""
 
     @field_validator("name")
     @classmethod
@@ -184,13 +187,23 @@ class Site(Section):
         comfort = self.comfort
         return week.in_hours(self._clock_times(times), self.step_length, comfort.hours, comfort.days, comfort.holidays)
 
+    def band(self, times: pd.DatetimeIndex) -> tuple[Floats, Floats]:
+        """The comfort band at each step. An event widens it for the steps that lie wholly in its window."""
+        low, high = (np.full(len(times), edge, dtype=float) for edge in self.comfort.band)
+        for event in self.tariff.events:
+            if event.band:
+                within = event.share(times, self.step_length, self.timezone) == 1
+                np.minimum(low, event.band[0], out=low, where=within)
+                np.maximum(high, event.band[1], out=high, where=within)
+        return low, high
+
     def baseline_setpoints(self, times: pd.DatetimeIndex) -> "pd.Series[float]":
         return pd.Series(np.where(self.occupied(times), self.baseline.occupied, self.baseline.unoccupied), times)
 
     def setpoint_limits(self, times: pd.DatetimeIndex) -> tuple[Floats, Floats]:
         """The lowest and the highest set-point allowed at each step. A band beyond the limits gets the nearest one."""
         low, high = self.limits.setpoint
-        inner_low, inner_high = np.clip(self.limits.occupied_setpoint or self.comfort.band, low, high)
+        inner_low, inner_high = np.clip(self.limits.occupied_setpoint or self.band(times), low, high)
         occupied = self.occupied(times)
         return np.where(occupied, inner_low, float(low)), np.where(occupied, inner_high, float(high))
 

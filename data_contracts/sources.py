@@ -56,6 +56,7 @@ class TrendColumns(Section):
     indoor_temp: Annotated[Columns, Field(min_length=1)]
     setpoint: Columns = ()
     outdoor_temp: Columns = ()
+    building_power: Columns = ()
     cooling: Columns = ()
     adjacent_temp: Columns = ()
     evaporator_temp: Columns = ()

@@ -16,6 +16,7 @@ from ..data_contracts.errors import BadInputError
 from ..data_contracts.glossary import OUTDOOR_TEMP, PRICE
 from ..data_contracts.site import Method, Site
 from ..data_contracts.sources import Prices, Weather
+from ..data_contracts.tariff import Tariff
 from ..scheduling.rules import USUAL, Setback
 from ..simulators.building import Building
 from ..simulators.energyplus import SETBACK, EnergyPlusBuilding, energyplus_site
@@ -67,6 +68,11 @@ class Scenario:
         """The same, with these keys of the site's [method] changed. Its `seed` also draws the history."""
         changed = Method.model_validate({**self.site.method.model_dump(), **method})
         return replace(self, site=self.site.model_copy(update={"method": changed}))
+
+    def under(self, tariff: Tariff) -> "Scenario":
+        """The same, with its prices as the market's under `tariff`."""
+        site = self.site.model_copy(update={"tariff": tariff})
+        return replace(self, site=site, prices=tariff.prices(self.prices, site.step_length, site.timezone))
 
     def history_setpoints(self) -> "pd.Series[float]":
         period, seed = self.period, self.site.method.seed

@@ -11,6 +11,7 @@ import pandas as pd
 from ..data_contracts.day import Schedule
 from ..data_contracts.glossary import POWER, zone_columns
 from ..data_contracts.site import Site
+from ..scheduling.bill import bill
 from ..scheduling.comfort import discomfort_kh
 from ..scheduling.guard import guard
 from ..simulators.building import Building
@@ -29,6 +30,7 @@ class SimulatedDay:
     truth: pd.DataFrame
     """What the building did, free of sensor noise."""
     cost: float
+    """With what the day added to the month's demand charges."""
     energy_kwh: float
     discomfort_kh: float
     seconds: float
@@ -82,6 +84,7 @@ def run_days(
 ) -> Iterator[SimulatedDay]:
     """Carry on from `past`, the building's trends until `first`. The building may be changed between days."""
     trends, in_force = flaws.logged(past), pd.Series(0.0, site.steps(first, days=0))
+    metered = past[[POWER]]
     for day in (first + timedelta(n) for n in range(days)):
         started = perf_counter()
         plan = planner.plan(day, trends, in_force)
@@ -90,7 +93,7 @@ def run_days(
 
         truth = building.run(schedule.setpoint_c)
         energy_kwh = truth[POWER] * site.step_h
-        cost = (energy_kwh * prices.reindex(truth.index)).sum(skipna=False)
+        cost, metered = bill(site, truth, prices, metered), pd.concat([metered, truth[[POWER]]])
         discomfort = discomfort_kh(site, truth[zone_columns(truth.columns)])
         trends, in_force = pd.concat([trends, flaws.logged(truth)]), schedule.setpoint_c
-        yield SimulatedDay(schedule, plan.scores, truth, float(cost), float(energy_kwh.sum()), discomfort, seconds)
+        yield SimulatedDay(schedule, plan.scores, truth, cost, float(energy_kwh.sum()), discomfort, seconds)

@@ -12,6 +12,7 @@ import pandas as pd
 from ..data_contracts.day import Schedule
 from ..data_contracts.errors import BadInputError, PrecoolError
 from ..data_contracts.site import Site
+from ..scheduling.demand import Demand
 from ..scheduling.ideal import plan_ideal
 from ..scheduling.rules import rule_setpoints
 from ..simulators.building import Building
@@ -98,7 +99,8 @@ class IdealPlanner:
 
     def plan(self, day: date, trends: pd.DataFrame, in_force: "pd.Series[float]") -> Plan:
         steps = self.site.steps(day)
-        return Plan(plan_ideal(self.site, day, self.office.physics(steps), np.array(self.prices[steps], np.float64)))
+        prices, meter = np.array(self.prices[steps], np.float64), Demand.of(self.site, trends, steps)
+        return Plan(plan_ideal(self.site, day, self.office.physics(steps), prices, meter))
 
 
 def planner_for(strategy: Strategy, scenario: Scenario, building: Building) -> Planner:

@@ -12,8 +12,9 @@ def discomfort_kh(site: Site, indoor_temp_c: pd.DataFrame) -> float:
     Each step is averaged over the zones that were read in it, so that a dead sensor doesn't pass for a comfortable
     zone. A step with no reading at all counts for nothing.
     """
-    low, high = site.comfort.band
-    occupied = indoor_temp_c.to_numpy(float)[site.occupied(pd.DatetimeIndex(indoor_temp_c.index))]
+    inside = indoor_temp_c[site.occupied(pd.DatetimeIndex(indoor_temp_c.index))]
+    low, high = (edge[:, None] for edge in site.band(pd.DatetimeIndex(inside.index)))
+    occupied = inside.to_numpy(float)
     outside_k = np.maximum(occupied - high, 0) + np.maximum(low - occupied, 0)
     zones_read = np.maximum(np.isfinite(outside_k).sum(axis=1), 1)
     return float((np.nansum(outside_k, axis=1) / zones_read).sum() * site.step_h)

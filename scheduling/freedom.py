@@ -20,12 +20,11 @@ def setpoint_range(
     limit_low, limit_high = site.setpoint_limits(times)
     tried = history[SETPOINT].dropna()
     was_occupied, occupied = site.occupied(pd.DatetimeIndex(tried.index)), site.occupied(times)
-    band = site.comfort.band
-    low, high = np.full(len(times), band.low, dtype=float), np.full(len(times), band.high, dtype=float)
+    low, high = site.band(times)
     for kind in (False,) if in_band else (False, True):
         values = np.sort(tried.to_numpy()[was_occupied == kind])
         if len(values):
             rank = min(round(TRIED_H / site.step_h), len(values)) - 1
-            low[occupied == kind] = min(band.low, values[rank] - WIDENING_K)
-            high[occupied == kind] = max(band.high, values[-1 - rank] + WIDENING_K)
+            low[occupied == kind] = low[occupied == kind].clip(max=values[rank] - WIDENING_K)
+            high[occupied == kind] = high[occupied == kind].clip(min=values[-1 - rank] + WIDENING_K)
     return np.clip(low.round(1), limit_low, limit_high), np.clip(high.round(1), limit_low, limit_high)

@@ -12,11 +12,13 @@ from pulp import HiGHS, LpAffineExpression, LpMinimize, LpProblem, LpStatusOptim
 from ..data_contracts.day import Floats, Schedule
 from ..data_contracts.errors import PrecoolError
 from ..data_contracts.site import Range, Site
+from .demand import Demand
 
 BLOCKS = 4
 """N_S."""
 DISCOMFORT_IN_KWH = 1000
 """A K·h outside the band costs as much as this much energy at the day's dearest price."""
+OVER_CAP_IN_KWH = 10
 Blocks: TypeAlias = list[list[LpVariable]]
 
 
@@ -38,7 +40,7 @@ class Physics:
     power_kw: float
 
 
-def plan_ideal(site: Site, day: date, physics: Physics, prices: Floats) -> Schedule:
+def plan_ideal(site: Site, day: date, physics: Physics, prices: Floats, meter: Demand | None = None) -> Schedule:
     """The cheapest power that holds the band, and the set-points that make the thermostat draw it."""
     steps = site.steps(day)
     problem = LpProblem("ideal", LpMinimize)
@@ -49,13 +51,13 @@ def plan_ideal(site: Site, day: date, physics: Physics, prices: Floats) -> Sched
     power_kw = [lpSum(hour) for hour in blocks]  # A3
     fill_in_order(problem, blocks, physics.block_kw)
     limit_ramp(problem, power_kw, physics)
-    discomfort_kh = hold_band(
-        problem, blocks, physics, site.comfort.band, np.flatnonzero(site.occupied(steps)).tolist()
-    )
+    discomfort_kh = hold_band(problem, blocks, physics, site.band(steps), np.flatnonzero(site.occupied(steps)).tolist())
     scale = float(np.abs(prices).max()) or 1.0
-    problem += lpSum(float(c) / scale * p for c, p in zip(prices, power_kw, strict=True)) + (
-        DISCOMFORT_IN_KWH * discomfort_kh
-    )
+    bill = lpSum(float(c) / scale * p for c, p in zip(prices, power_kw, strict=True))
+    if meter:
+        bill += charge_demand(problem, power_kw, meter, OVER_CAP_IN_KWH * scale + meter.per_kw) / scale
+        discomfort_kh *= 1 + meter.per_kw / scale
+    problem += bill + DISCOMFORT_IN_KWH * discomfort_kh
     if problem.solve(HiGHS(msg=False, gapRel=1e-4)) != LpStatusOptimal:
         raise PrecoolError(f"HiGHS found no ideal plan for {day}.")
 
@@ -87,8 +89,21 @@ def limit_ramp(problem: LpProblem, power_kw: list[LpAffineExpression], physics: 
         problem += after - before >= physics.ramp_kw_per_h.low
 
 
+def charge_demand(
+    problem: LpProblem, power_kw: list[LpAffineExpression], meter: Demand, over_cap_per_kwh: float
+) -> LpAffineExpression:
+    """What the day's peaks add to the demand charges, and the price of passing an event's cap."""
+    limits = [(peak.per_kw, np.where(peak.counted, peak.paid_kw, np.inf)) for peak in meter.peaks]
+    limits += [(over_cap_per_kwh, np.where(hour, meter.cap_kw, np.inf)) for hour in np.eye(len(power_kw), dtype=bool)]
+    above_kw = [problem.add_variable(f"above_{number}", 0) for number in range(len(limits))]
+    for (_, limit_kw), above in zip(limits, above_kw, strict=True):
+        for hour in np.flatnonzero(np.isfinite(limit_kw)):
+            problem += power_kw[hour] <= float(limit_kw[hour] - meter.rest_kw[hour]) + above
+    return lpSum(price * above for (price, _), above in zip(limits, above_kw, strict=True))
+
+
 def hold_band(
-    problem: LpProblem, blocks: Blocks, physics: Physics, band: Range, hours: list[int]
+    problem: LpProblem, blocks: Blocks, physics: Physics, band: tuple[Floats, Floats], hours: list[int]
 ) -> LpAffineExpression:
     """Eq. 3 on the temperatures of A4, with slack. Returns the slack's sum."""
     every_block = [block for hour in blocks for block in hour]
@@ -96,8 +111,8 @@ def hold_band(
     for hour, slack in zip(hours, outside_k, strict=True):
         terms = zip(every_block, physics.response_k_per_kw[hour, : hour + 1].ravel().tolist(), strict=False)
         indoor_c = LpAffineExpression(list(terms), float(physics.free_c[hour]))
-        problem += indoor_c <= band.high + slack
-        problem += indoor_c >= band.low - slack
+        problem += indoor_c <= float(band[1][hour]) + slack
+        problem += indoor_c >= float(band[0][hour]) - slack
     return lpSum(outside_k)
 
 

@@ -10,7 +10,8 @@ from ..data_contracts import grid
 from ..data_contracts.day import Inputs
 from ..data_contracts.glossary import POWER, SETPOINT, zone_name
 from ..data_contracts.site import Site
-from ..models.record import DayErrors, margins_k, power_error
+from ..models.record import MARGIN_DAYS, DayErrors, margins_k, power_error
+from .demand import Demand
 from .freedom import setpoint_range
 from .horizon import Horizon
 from .problem import Penalties, Problem
@@ -28,6 +29,11 @@ CHANGE = 4e-4
 CHANGE_PER_ERROR = 4e-3
 """The less exact the chain, the more a change of set-point must promise."""
 DEPARTURE_PER_KH = 3e-5
+
+OVER_CAP = 10.0
+"""Times the dearest price."""
+PEAK_MARGIN = 1.5
+"""Times the recent error of power."""
 
 REST_K = 5.0
 """How far outside the band an empty building rests, limits allowing."""
@@ -88,8 +94,9 @@ def pose(
     if horizon.holds_setpoint and not cautious:
         cool_k = warm_k = -HELD_WITHIN_K
     zones = np.ones(len(horizon.zones))
-    coolest_c = np.where(occupied, band.low + cool_k, -np.inf)[:, None] * zones
-    warmest_c = np.where(occupied, band.high - warm_k, np.inf)[:, None] * zones
+    low_c, high_c = site.band(times)
+    coolest_c = np.where(occupied, low_c + cool_k, -np.inf)[:, None] * zones
+    warmest_c = np.where(occupied, high_c - warm_k, np.inf)[:, None] * zones
     for zone in stubborn:
         # It is held to what a steady set-point in the band gives it, so the plan makes it little worse either.
         index = horizon.zones.index(zone.column)
@@ -103,6 +110,11 @@ def pose(
     usual_kw = max(float(inputs.history[POWER].mean()), 1e-3)
     worth = np.maximum(np.abs(horizon.prices), dearest / 1000) * site.step_h
     bill = float(worth @ np.maximum(plain.power_kw[0], usual_kw / 2))
+    error_kw = float(np.median([day.power_rmse_kw for day in record[-MARGIN_DAYS:]] or [0]))
+    meter = Demand.of(site, inputs.history, times, PEAK_MARGIN * error_kw)
+    per_kw = meter.per_kw if meter else 0.0
+    # Comfort must outweigh the peak that giving it up would shave, and the cap that it would help to keep.
+    stake = bill + per_kw * max(float(plain.power_kw[0].max()), usual_kw)
     return Problem(
         response=horizon.response,
         step_h=site.step_h,
@@ -118,11 +130,13 @@ def pose(
         last_power_kw=horizon.last_power_kw,
         resting_c=resting_c,
         penalties=Penalties(
-            too_cool_per_kh=bill * (OVERSHOOTING_PER_KH if site.mode == "cooling" else FALLING_SHORT_PER_KH),
-            too_warm_per_kh=bill * (FALLING_SHORT_PER_KH if site.mode == "cooling" else OVERSHOOTING_PER_KH),
+            too_cool_per_kh=stake * (OVERSHOOTING_PER_KH if site.mode == "cooling" else FALLING_SHORT_PER_KH),
+            too_warm_per_kh=stake * (FALLING_SHORT_PER_KH if site.mode == "cooling" else OVERSHOOTING_PER_KH),
             overload_per_kwh=OVERLOAD * dearest,
             move_per_k=MOVE_PER_K * bill,
             change=(CHANGE + CHANGE_PER_ERROR * min(power_error(record), 0.3)) * bill,
             departure_per_kh=DEPARTURE_PER_KH * bill,
+            over_cap_per_kwh=OVER_CAP * dearest + per_kw,
         ),
+        meter=meter,
     )

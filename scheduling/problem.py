@@ -10,6 +10,8 @@ import numpy as np
 from ..data_contracts.day import Floats
 from ..data_contracts.site import Range
 from ..models.chain import Prediction, Response
+from .bill import energy_cost
+from .demand import Demand
 
 RESOLUTION_K = 0.05
 """Set-points are planned to this."""
@@ -28,6 +30,7 @@ class Penalties:
     """For each step whose set-point differs from the one before. Not linear, so left to `polish`."""
     departure_per_kh: float
     """For each step's distance from `Problem.resting_c`: a gain too small to be sure of is not worth having."""
+    over_cap_per_kwh: float = 0
 
 
 @dataclass(frozen=True)
@@ -54,18 +57,28 @@ class Problem:
     resting_c: Floats
     """The schedule that asks least of the unit while it holds the band."""
     penalties: Penalties
+    meter: Demand | None = None
+    """The tariff's demand charges and caps."""
 
     def objective(self, setpoints_c: Floats, *, saturate: bool = True) -> Floats:
         """The bill (eq. 1) and the penalties, but for `Penalties.change`. Infinite where the chain gives no number."""
         prediction = self.response(setpoints_c, saturate=saturate)
         total = (
-            prediction.power_kw @ self.prices * self.step_h
+            self.bill(prediction.power_kw)
             + self.discomfort(prediction)
             + self.penalties.overload_per_kwh * self.overload_kwh(prediction)
             + self.penalties.move_per_k * self.moves_k(setpoints_c).sum(axis=1)
             + self.penalties.departure_per_kh * np.abs(setpoints_c - self.resting_c).sum(axis=1) * self.step_h
         )
         return np.asarray(np.nan_to_num(total, nan=np.inf, posinf=np.inf, neginf=np.inf))
+
+    def bill(self, power_kw: Floats) -> Floats:
+        """Eq. 1, with demand charges and the price of passing an event's cap."""
+        energy = energy_cost(power_kw, self.prices, self.step_h)
+        if self.meter is None:
+            return energy
+        over_kwh = self.meter.over_cap_kw(power_kw).sum(axis=1) * self.step_h
+        return np.asarray(energy + self.meter.cost(power_kw) + self.penalties.over_cap_per_kwh * over_kwh)
 
     def discomfort(self, prediction: Prediction) -> Floats:
         """Eq. 17, averaged over zones and priced."""
@@ -76,7 +89,10 @@ class Problem:
         return np.asarray(priced.mean(axis=2).sum(axis=1) * self.step_h)
 
     def overload_kwh(self, prediction: Prediction) -> Floats:
-        """How far the thermostat's demand passes eq. 4 and 5. A unit that is simply off passes nothing."""
+        """How far the thermostat's demand passes eq. 4 and 5. A unit that is simply off passes nothing.
+
+        A ramp counts by its kW per hour too many, so that it weighs the same at any length of step.
+        """
         power = prediction.power_kw
         demand = np.maximum(prediction.demand_kw, np.minimum(power, 0))
         floor, ceiling = self.power_kw or (0, np.inf)
@@ -84,7 +100,7 @@ class Problem:
         if self.ramp_kw_per_h:
             rise = demand - np.insert(power[:, :-1], 0, self.last_power_kw, axis=1)
             fall, climb = (limit * self.step_h for limit in self.ramp_kw_per_h)
-            excess += np.maximum(rise - climb, 0) + np.maximum(fall - rise, 0)
+            excess += (np.maximum(rise - climb, 0) + np.maximum(fall - rise, 0)) / self.step_h
         return np.asarray(excess.sum(axis=1) * self.step_h)
 
     def moves_k(self, setpoints_c: Floats) -> Floats:

@@ -74,6 +74,7 @@ class _Program:
         self.limit_power()
         self.limit_ramp()
         self.limit_moves()
+        self.charge_demand()
         self.lp.setObjective(LpAffineExpression([*self.bill(), *self.penalties]))
         if self.lp.solve(HiGHS(msg=False, simplex_iteration_limit=SIMPLEX_ITERATIONS)) != LpStatusOptimal:
             return np.zeros(len(self.change))
@@ -107,7 +108,19 @@ class _Program:
             value = self.demand.value - np.insert(self.power.value[:-1], 0, problem.last_power_kw)
             slope = self.demand.slope - np.insert(self.power.slope[:-1], 0, 0, axis=0)
             fall, climb = (limit * problem.step_h for limit in problem.ramp_kw_per_h)
-            self._between(_Linear(value, slope), fall, climb, problem.penalties.overload_per_kwh * problem.step_h)
+            self._between(_Linear(value, slope), fall, climb, problem.penalties.overload_per_kwh)
+
+    def charge_demand(self) -> None:
+        """Each peak above what is paid for anyway, and power above an event's cap."""
+        problem, meter, power = self.problem, self.problem.meter, self.power
+        if meter is None:
+            return
+        for peak in meter.peaks:
+            above = self._priced(peak.per_kw)
+            room = peak.paid_kw - meter.rest_kw - power.value
+            for step in np.flatnonzero(peak.counted):
+                self.lp += LpAffineExpression([*self._terms(power.slope[step]), (above, -1.0)]) <= float(room[step])
+        self._between(power, -np.inf, meter.cap_kw - meter.rest_kw, problem.penalties.over_cap_per_kwh * problem.step_h)
 
     def limit_moves(self) -> None:
         """Each move of the set-point has a price, and the site may limit its size."""

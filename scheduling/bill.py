@@ -1,0 +1,77 @@
+"""The bill: energy at each step's price, and demand charges on each calendar month's peak.
+
+The planner, settlement, the savings meter and `simulate` all count with these.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts.day import Flags, Floats
+from ..data_contracts.glossary import BUILDING_POWER, POWER
+from ..data_contracts.site import Site
+from ..data_contracts.tariff import Period
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One demand charge in one month, over some steps."""
+
+    charge: Period
+    counted: Flags
+    """The steps that are in the month and in the charge's period."""
+    paid_kw: float
+    """The peak that is billed whatever happens in these steps."""
+
+    @property
+    def per_kw(self) -> float:
+        return self.charge.demand_charge_per_kw
+
+    def cost(self, metered_kw: Floats) -> Floats:
+        """What these steps add to the charge. Steps are on the last axis, and a missing reading sets no peak."""
+        highest_kw = np.fmax.reduce(metered_kw[..., self.counted], axis=-1, initial=self.paid_kw)
+        return np.asarray(self.per_kw * (highest_kw - self.paid_kw))
+
+
+def energy_cost(power_kw: Floats, prices: Floats, step_h: float) -> Floats:
+    """Eq. 1. Steps are on the last axis."""
+    return np.asarray(power_kw @ prices * step_h)
+
+
+def metered_kw(trends: pd.DataFrame) -> "pd.Series[float]":
+    """What the utility's meter sees: the whole building where that is logged, and else the plant alone."""
+    return trends[BUILDING_POWER].fillna(trends[POWER]) if BUILDING_POWER in trends else trends[POWER]
+
+
+def counted(site: Site, charge: Period, times: pd.DatetimeIndex) -> Flags:
+    return charge.covers(times.tz_convert(site.timezone).tz_localize(None), site.step_length, site.tariff.holidays)
+
+
+def peaks(site: Site, times: pd.DatetimeIndex, before_kw: "pd.Series[float]") -> list[Peak]:
+    """The charges that `times` bear on. Of `before_kw`, the meter's readings, only those before `times` count."""
+    found = []
+    for charge in site.tariff.demand_charges:
+        earlier_kw = before_kw[before_kw.index < times[0]].dropna() if len(before_kw) else pd.Series(0.0, times[:0])
+        earlier, months = pd.DatetimeIndex(earlier_kw.index), _months(site, times)
+        within = counted(site, charge, times)
+        for month in np.unique(months[within]):
+            so_far_kw = earlier_kw[counted(site, charge, earlier) & (_months(site, earlier) == month)]
+            found.append(Peak(charge, within & (months == month), float(so_far_kw.to_numpy().max(initial=0))))
+    return found
+
+
+def demand_cost(site: Site, meter_kw: "pd.Series[float]", before_kw: "pd.Series[float]") -> float:
+    """What `meter_kw` adds to the demand charges. Over a month's days, that sums to the month's charge."""
+    over = peaks(site, pd.DatetimeIndex(meter_kw.index), before_kw)
+    return sum((float(peak.cost(meter_kw.to_numpy(float))) for peak in over), 0.0)
+
+
+def bill(site: Site, trends: pd.DataFrame, prices: "pd.Series[float]", before: pd.DataFrame) -> float:
+    """What the steps of `trends` add to the bill, after those of `before`. `prices` are the tariff's, per kWh."""
+    energy = energy_cost(trends[POWER].to_numpy(float), prices.reindex(trends.index).to_numpy(float), site.step_h)
+    return float(energy) + demand_cost(site, metered_kw(trends), metered_kw(before))
+
+
+def _months(site: Site, times: pd.DatetimeIndex) -> np.ndarray:
+    return times.tz_convert(site.timezone).tz_localize(None).to_numpy().astype("datetime64[M]")
