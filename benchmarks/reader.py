@@ -86,13 +86,14 @@ def main(days: int) -> bool:
             print(f"  {way:30}{seconds:7.2f} s {ratios[way]:6.2f} x pandas {megabytes:7,.0f} MB")
         subprocess.run([*write, str(10 * days)], check=True)
         print(f"{10 * days} days, {path.stat().st_size / 1e6:,.0f} MB")
-        way = "4 columns onto the grid"
-        seconds, megabytes = measure(way, path, 1)
-        growth = seconds / figures[way][0], megabytes / figures[way][1]
-        print(
-            f"  {way:30}{seconds:7.2f} s, {growth[0]:.1f} x the time; {megabytes:,.0f} MB, {growth[1]:.1f} x the memory"
-        )
-    return max(ratios.values()) <= MOST_RATIO and max(growth) <= MOST_GROWTH
+        growth = {}
+        for way in ("pandas.read_csv", "4 columns onto the grid"):
+            seconds, megabytes = measure(way, path, 2)
+            growth[way] = slower, larger = seconds / figures[way][0], megabytes / figures[way][1]
+            print(
+                f"  {way:30}{seconds:7.2f} s, {slower:.1f} x the time; {megabytes:,.0f} MB, {larger:.1f} x the memory"
+            )
+    return max(ratios.values()) <= MOST_RATIO and max(growth[way]) <= MOST_GROWTH
 
 
 if __name__ == "__main__":

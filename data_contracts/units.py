@@ -23,7 +23,7 @@ class Unit:
     zero: float = 0
 
     def to_base(self, values: Floats) -> Floats:
-        return (values - self.zero) / self.per_base
+        return values if (self.zero, self.per_base) == (0, 1) else (values - self.zero) / self.per_base
 
     def from_base(self, values: Floats) -> Floats:
         return values * self.per_base + self.zero

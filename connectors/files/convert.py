@@ -151,9 +151,9 @@ def _check_price(series: Series, raw: Floats, unit: Unit) -> None:
 
 def _lengths(series: Series, inferred: Floats) -> Floats:
     """What the file says, or else what was inferred; never past the next reading."""
-    lengths = np.where(np.isnan(series.lengths), inferred, series.lengths)
-    np.minimum(lengths[:-1], np.diff(series.times), out=lengths[:-1])
-    return lengths
+    unsaid, gaps = np.isnan(series.lengths), np.diff(series.times)
+    lengths = inferred if unsaid.all() else np.where(unsaid, inferred, series.lengths)
+    return np.minimum(lengths, np.append(gaps, np.inf)) if (lengths[:-1] > gaps).any() else lengths
 
 
 def _intervals(series: Series) -> Floats:

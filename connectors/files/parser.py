@@ -20,7 +20,7 @@ from .detect import VALUE
 from .numbers import MISSING, parse_numbers
 from .series import Rejected, Series
 from .table import IN_LAYOUT, Ints, counted, fold, lines_named, offer, quoted, tally, words
-from .timeline import Timeline
+from .timeline import Clock, Timeline
 
 _DOWN = (
     r"(?i)(^|[^a-z])(down|fault|faulty|stale|disabled|bad|offline|error|fail|failed|failure|invalid|unreliable|null|"
@@ -53,13 +53,17 @@ class Parser:
     def layout(self) -> Layout:
         """In full: as stated, then as detected, then as the stamps themselves show."""
         shown = Layout(date_order=self.timeline.wall.date_order, stamps="end" if self.timeline.ending else "start")
-        return self.detected.layout.over(shown).model_copy(update={"timezone": self.timeline.clock(self.until).name})
+        return self.detected.layout.over(shown).model_copy(update={"timezone": self._clock.name})
+
+    @cached_property
+    def _clock(self) -> Clock:
+        return self.timeline.clock(self.until)
 
     @cached_property
     def points(self) -> list[str]:
         """The names in a long table's column of points."""
         point = self.detected.layout.point
-        stamped = np.flatnonzero(~np.isnan(self.timeline.wall.day))
+        stamped = np.flatnonzero(self.timeline.stamped)
         return [name for name in self.table.cells(point, stamped).unique().to_pylist() if name] if point else []
 
     def locate(self, wanted: str) -> tuple[str, dict[str, str]] | None:
@@ -74,9 +78,7 @@ class Parser:
     def series(self, column: str, where: Mapping[str, str]) -> Series:
         where = {self.table.require(name): value for name, value in where.items()}
         rows, times, lengths, notes = self._timed(where)
-        cells = self.table.columns[column]
-        if len(rows) < len(cells) or (rows[1:] < rows[:-1]).any():
-            cells = cells.take(rows)
+        cells = self.table.take(column, rows)
         place = f'{self.place}, column "{column}"' + "".join(f', {key} "{value}"' for key, value in where.items())
         numbers = parse_numbers(cells, self.detected.layout.decimal, place)
         values = numbers.values
@@ -93,7 +95,7 @@ class Parser:
             lines = lines_named(self.table.lines[rows[down]])
             notes += (f"{place}: left out {counted(down.sum(), 'reading')} flagged as down or faulty ({lines}).",)
             values = np.where(down, np.nan, values)
-        self._check_one_series(column, rows, times, values, place)
+        self._check_one_series(column, where, rows, times, values, place)
         unit, values, mixed = self._unit(column, where, rows, values, numbers.units)
         if mixed:
             notes += (f"{place}: its unit changes partway. All its values were brought to {unit and unit.name}.",)
@@ -113,7 +115,8 @@ class Parser:
                 coded.indices.to_numpy(),
             )
         distinct, codes = self._coded[column]
-        return np.asarray((distinct == _plain(value))[codes], bool)
+        spellings = np.flatnonzero(distinct == _plain(value))
+        return np.asarray(codes == int(spellings[0]) if len(spellings) == 1 else np.isin(codes, spellings))
 
     def has(self, where: Mapping[str, str]) -> bool:
         columns = [self.table.find(name) for name in where]
@@ -123,14 +126,14 @@ class Parser:
         """The rows that pass a filter, in order of time, with their starts and lengths in UTC."""
         key = tuple(where.items())
         if key not in self._times:
-            chosen = ~np.isnan(self.timeline.wall.day + self.timeline.wall.clock)
+            chosen = self.timeline.stamped.copy()
             for name, value in where.items():
                 if not (chosen & (holds := self._holds(name, value))).any():
                     there = self.table.cells(name).filter(chosen).unique().to_pylist()
                     raise BadInputError(f'{self.place} has no row whose "{name}" is "{value}". {offer(value, there)}')
                 chosen &= holds
             rows = np.flatnonzero(chosen)
-            zone, _, notes = self.timeline.clock(self.until)
+            zone, _, notes = self._clock
             times, lengths = to_utc(self.timeline.wall.take(rows), zone, self.timeline.ending)
             if (never := np.isnan(times)).any():
                 lines = lines_named(self.table.lines[rows[never]])
@@ -170,14 +173,16 @@ class Parser:
             copies[shared] = pd.DataFrame(cells).set_index(times[shared]).reset_index(names="\0").duplicated()
         return copies
 
-    def _check_one_series(self, column: str, rows: Ints, times: Floats, values: Floats, place: str) -> None:
+    def _check_one_series(
+        self, column: str, where: Mapping[str, str], rows: Ints, times: Floats, values: Floats, place: str
+    ) -> None:
         """Refuse to blend the points of a long table, whether or not their stamps coincide."""
         layout = self.detected.layout
         again = np.flatnonzero(times[1:] == times[:-1])
         clashes = int((np.abs(values[again + 1] - values[again]) > 0).sum())
         crowded = clashes > len(rows) / 10 and clashes > 1
         generic = bool(VALUE.fullmatch(words(column)) or self.table.layout.point)
-        taken = (column, layout.end, *(layout.time or ()), *(layout.status or ()))
+        taken = (column, *where, layout.end, *(layout.time or ()), *(layout.status or ()))
         texts = [name for name, kind in self.detected.kinds.items() if kind == "text" or name == layout.point]
         others = [name for name in (self.table.columns if crowded else texts * generic) if name not in taken]
         for name in sorted(others, key=lambda name: (name != layout.point, name not in texts)):

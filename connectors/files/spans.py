@@ -16,7 +16,7 @@ def regular_spans(times: Floats) -> Floats:
     if not len(gaps):
         return np.full(len(times), HOUR)
     if gaps.min() == gaps.max():
-        return np.full(len(times), gaps[0])
+        return np.broadcast_to(gaps[0], len(times))
     beat = pd.Series(np.where(_on_beat(gaps), gaps, np.nan)).ffill().bfill().to_numpy()
     return np.append(np.where(gaps < 1.5 * beat, gaps, beat), beat[-1])
 

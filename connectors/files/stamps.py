@@ -60,7 +60,11 @@ def read_wall(table: Table, layout: Layout, site_zone: str | None) -> Wall:
         cells, rest = table.cells(names[0]), names[1:]
         if rest:  # a date may be written only where it changes
             cells = pc.fill_null_forward(pc.if_else(pc.equal(cells, ""), None, cells)).fill_null("")
-        wall = _column(cells, layout, site_zone, table.place)
+        if rest or layout.point:  # these repeat their cells, so each is read once
+            coded = cells.dictionary_encode()
+            wall = _column(coded.dictionary, layout, site_zone, table.place).take(coded.indices.to_numpy())
+        else:
+            wall = _column(cells, layout, site_zone, table.place)
     if rest:
         wall = _with_clock(wall, table, rest, layout, site_zone)
     clocks = wall.clock[~np.isnan(wall.day + wall.clock)]
@@ -90,7 +94,7 @@ def _joined(table: Table, names: list[str]) -> pa.Array:
 
 
 def _column(cells: pa.Array, layout: Layout, site_zone: str | None, place: str) -> Wall:
-    sample = cells.filter(pc.not_equal(cells, ""))[:50].to_pylist()
+    sample = [cell for cell in cells[:2000].to_pylist() if cell][:50]
     if not all(cell.isascii() for cell in sample):
         cells = pc.utf8_normalize(cells, "NFKC")
     ranges = [parts for cell in sample if (parts := re.match(_RANGE, cell)) and is_stamp(parts["start"])]

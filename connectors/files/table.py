@@ -49,14 +49,29 @@ class Table:
 
     def cells(self, name: str, rows: Ints | None = None) -> pa.Array:
         """A column's text, trimmed, with "" for nothing."""
-        return as_text(self.columns[name] if rows is None else self.columns[name].take(rows))
+        return as_text(self.columns[name] if rows is None else self.take(name, rows))
+
+    def take(self, name: str, rows: Ints) -> pa.ChunkedArray:
+        """The cells of distinct rows, as they are. Arrow's own `take` would first copy the whole column."""
+        column = self.columns[name]
+        if (rows[1:] < rows[:-1]).any():
+            order = np.argsort(rows, kind="stable")
+            return self.take(name, rows[order]).take(np.argsort(order, kind="stable"))
+        if len(rows) == len(column):
+            return column
+        chunks = column.chunks
+        starts = np.cumsum([0, *map(len, chunks)])
+        cuts = np.searchsorted(rows, starts)
+        parts = [chunks[at].take(rows[cuts[at] : cuts[at + 1]] - starts[at]) for at in np.flatnonzero(np.diff(cuts))]
+        return pa.chunked_array(parts, column.type)
 
     @cached_property
     def samples(self) -> dict[str, list[str]]:
         """Some cells of each column that aren't empty: the first, and others from all over."""
         count = len(self.lines)
-        spread = np.random.default_rng(0).integers(0, max(count, 1), min(count, SAMPLED_ROWS))
-        rows = np.union1d(np.arange(min(count, SAMPLED_ROWS // 4)), spread)
+        spread = np.random.default_rng(0).integers(0, max(count, 1), 12)
+        rows = np.union1d(np.arange(SAMPLED_ROWS // 4), spread[:, None] + np.arange(SAMPLED_ROWS // 12))
+        rows = rows[rows < count] if count > SAMPLED_ROWS else np.arange(count)
         samples = {name: [cell for cell in self.cells(name, rows).to_pylist() if cell] for name in self.columns}
         for name in [name for name, sample in samples.items() if len(sample) < 5 and count > len(rows)]:
             cells = self.cells(name)

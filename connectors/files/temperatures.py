@@ -19,7 +19,8 @@ _JUMP = 20
 
 def fitting_unit(values: Floats, unit: Unit, signal: str) -> Unit:
     """`unit`, unless the bulk of the values is implausible in it and plausible in another."""
-    known = values[~np.isnan(values)]
+    some = values[:: 1 + len(values) // 20_000]
+    known = some[~np.isnan(some)]
     low, high = SIGNALS[signal].low, _HOTTEST_USUAL_OUTDOORS_C if signal == OUTDOOR_TEMP else SIGNALS[signal].high
 
     def share(candidate: Unit) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from ...data_contracts.day import Flags
 from ...data_contracts.errors import BadInputError
 from ...data_contracts.layout import STANDARD, Layout, clock_of
 from .clocks import follows_daylight_saving
@@ -60,6 +61,10 @@ class Timeline:
         note = f"{table.place}: skipped {counted(len(lines), 'row')} with no date and time ({lines_named(lines)})"
         return replace(wall, notes=(*wall.notes, f"{note}: {spelt}." if spelt else f"{note}."))
 
+    @cached_property
+    def stamped(self) -> Flags:
+        return ~np.isnan(self.wall.day + self.wall.clock)
+
     @property
     def ending(self) -> bool:
         stamps = self.detected.layout.stamps
@@ -68,7 +73,7 @@ class Timeline:
     def clock(self, until: float) -> Clock:
         """The clock of the stamps that have no offset, judged by the rows before `until`."""
         wall, named = self.wall, self.detected.clocks
-        if not (np.isnan(wall.offset) & ~np.isnan(wall.day + wall.clock)).any():
+        if not (np.isnan(wall.offset) & self.stamped).any():
             return Clock(None)
         if named and named != (STANDARD,):
             return self._named_clock(named, until)
