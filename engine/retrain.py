@@ -126,7 +126,8 @@ def _test(
         issued = forecast.reindex(history.index).fillna(history[forecast.columns])
         expected = replay(site, chain, history.assign(**{name: issued[name] for name in issued}), starts)
     times = pd.DatetimeIndex(history.index)
-    finite = np.isfinite(actual.predicted.indoor_temp_c).all(axis=(1, 2))
+    indoor, power = actual.indoor_temp_c - actual.predicted.indoor_temp_c, actual.power_kw - actual.predicted.power_kw
+    finite = np.isfinite(indoor).any(axis=(1, 2)) & np.isfinite(power).any(axis=1)
     return actual.scores(), tuple(DayErrors.of(site, times, actual, expected, day) for day in np.flatnonzero(finite))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..data_contracts.day import Flags
 from ..data_contracts.glossary import OUTDOOR_TEMP, POWER, SETPOINT, zone_columns
 from ..data_contracts.site import Site
 from .chain import Positions
@@ -11,6 +12,8 @@ LEAST_SHARE = 0.7
 """Of a day's steps, for each of set-point, power, indoor and outdoor temperature."""
 FRESH_STATE_H = 3
 """A day needs a reading this close before it to start from."""
+SAME_SETPOINT_K = 0.3
+WAKE_H = 4
 
 
 def steps_a_day(site: Site) -> int:
@@ -26,3 +29,12 @@ def usable_days(site: Site, history: pd.DataFrame) -> Positions:
     starts = np.arange(len(history) - steps, fresh - 1, -steps)[::-1]
     whole = (seen[starts + steps] - seen[starts] >= LEAST_SHARE * steps).all(axis=1)
     return np.asarray(starts[whole & (seen[starts, 0] > seen[starts - fresh, 0])])
+
+
+def unexplained_steps(site: Site, history: pd.DataFrame) -> Flags:
+    """The steps in the wake of a lost set-point reading that may have been a change. No model can answer for them."""
+    if SETPOINT not in history or not history[SETPOINT].hasnans:
+        return np.zeros(len(history), dtype=bool)
+    setpoint = history[SETPOINT]
+    unknown = setpoint.isna() & ~((setpoint.ffill() - setpoint.bfill()).abs() < SAME_SETPOINT_K)
+    return np.convolve(unknown, np.ones(round(WAKE_H / site.step_h)))[: len(history)] > 0

@@ -9,7 +9,7 @@ from ..data_contracts.day import Floats
 from ..data_contracts.glossary import COOLING, INDOOR_TEMP, POWER, SETPOINT
 from ..data_contracts.site import Site
 from .chain import Chain, Lesson, Positions, Prediction
-from .days import steps_a_day
+from .days import steps_a_day, unexplained_steps
 from .scale import Scale
 
 
@@ -57,7 +57,8 @@ def replay(site: Site, chain: Chain, history: pd.DataFrame, starts: Positions, s
     """Predict a day from each start, given only the set-points and the environment that came."""
     rows = starts[:, None] + np.arange(steps or steps_a_day(site))
     held = history.reindex(columns=[SETPOINT])[SETPOINT].ffill().fillna(chain.scale.mean[INDOOR_TEMP]).to_numpy()
-    return beside(chain.scale, history, rows, chain.respond(site, history, starts, rows.shape[1])(held[rows]))
+    predicted = chain.respond(site, history, starts, rows.shape[1])(held[rows])
+    return beside(site, chain.scale, history, rows, predicted)
 
 
 def shuffled_test(site: Site, recipe: type[Chain], history: pd.DataFrame, scale: Scale) -> Replay:
@@ -69,9 +70,10 @@ def shuffled_test(site: Site, recipe: type[Chain], history: pd.DataFrame, scale:
     tenth = len(order) // 10
     chain = recipe.fit(site, Lesson(history, held_out=np.isin(np.arange(len(history)), order[: 2 * tenth])), scale)
     tested = np.sort(order[:tenth])
-    return beside(scale, history, tested[:, None], chain.step_ahead(site, history, tested))
+    return beside(site, scale, history, tested[:, None], chain.step_ahead(site, history, tested))
 
 
-def beside(scale: Scale, history: pd.DataFrame, rows: Positions, predicted: Prediction) -> Replay:
+def beside(site: Site, scale: Scale, history: pd.DataFrame, rows: Positions, predicted: Prediction) -> Replay:
     readings = history.reindex(columns=[POWER, COOLING, *scale.zones]).to_numpy()[rows]
+    readings[unexplained_steps(site, history)[rows]] = np.nan
     return Replay(scale, rows, predicted, readings[..., 0], readings[..., 1], readings[..., 2:])

@@ -29,7 +29,7 @@ def walk_forward(
     power_kw = np.vstack([day.predicted.power_kw for day in days])
     indoor_temp_c = np.vstack([day.predicted.indoor_temp_c for day in days])
     rows = np.vstack([day.rows for day in days])
-    walked = beside(scale, history, rows, Prediction(power_kw, power_kw, None, indoor_temp_c))
+    walked = beside(site, scale, history, rows, Prediction(power_kw, power_kw, None, indoor_temp_c))
 
     def accuracy(predicted: Prediction) -> Accuracy:
         scores = replace(walked, predicted=predicted).scores()

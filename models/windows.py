@@ -16,6 +16,7 @@ from ..data_contracts.day import Floats
 from ..data_contracts.glossary import COOLING, INDOOR_TEMP, OUTDOOR_TEMP, POWER, SETPOINT
 from ..data_contracts.site import Site
 from .chain import Positions
+from .days import unexplained_steps
 from .features import Features, bridged, memories, memory_rates
 from .scale import Scale
 
@@ -80,6 +81,7 @@ class Timeline:
         power, cooling = (column(name) / scale.span.get(name, np.nan) for name in (POWER, COOLING))
         self.measured = np.column_stack([power, cooling, *map(kelvin, scale.zones)])
         held = _held(self.measured)
+        self.measured[unexplained_steps(site, frame)] = np.nan
         self._power, self._zones = held[:, 0], held[:, 2:]
         self._cooling = held[:, 1] if scale.meters_cooling else self._power
         self._setpoint = _held(kelvin(SETPOINT)[:, None])[:, 0]
