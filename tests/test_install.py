@@ -47,7 +47,7 @@ def install(requirement, source, folder):
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     options = "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", "--no-compile"
     run(folder / "venv/bin/python", "-m", "pip", "install", *options, requirement, cwd=folder)
-    layers = tomllib.loads((source / "pyproject.toml").read_text())["tool"]["importlinter"]["root_packages"]
+    layers = tomllib.loads((source / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"][0]["layers"]
     files = run("git", "ls-files", *(layer.removeprefix("precool.") for layer in layers), cwd=source).splitlines()
     assert [name for name in files if not (packages / "precool" / name).exists()] == []
     return folder / "venv/bin/precool"
