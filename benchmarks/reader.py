@@ -2,7 +2,7 @@
 
     python benchmarks/reader.py [--days 365]
 
-Each figure is the best of a few fresh processes, in CPU seconds, without the imports. Exits 1 on a missed target.
+Each figure is from a fresh process, in CPU seconds, without the imports. Exits 1 on a missed target.
 """
 
 import argparse
@@ -11,14 +11,15 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from targets import check
 
 from precool.connectors.files import read_trends
 from precool.connectors.files.inspection import inspect
@@ -58,42 +59,50 @@ WAYS = {
 }
 
 
+class Cost(NamedTuple):
+    seconds: float
+    own_seconds: float
+    """Without the kernel's, most of which go on handing out fresh memory."""
+    megabytes: float
+
+
 def measure_here(way: str, path: Path) -> None:
-    def peak_mb() -> float:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-    before, start = peak_mb(), time.process_time()
+    before = resource.getrusage(resource.RUSAGE_SELF)
     WAYS[way](path)
-    print(json.dumps([time.process_time() - start, peak_mb() - before]))
+    after = resource.getrusage(resource.RUSAGE_SELF)
+    own, kernel = after.ru_utime - before.ru_utime, after.ru_stime - before.ru_stime
+    print(json.dumps(Cost(own + kernel, own, (after.ru_maxrss - before.ru_maxrss) / 1024)))
 
 
-def measure(way: str, path: Path, repeats: int) -> tuple[float, float]:
-    command = [sys.executable, __file__, "--only", way, str(path)]
-    runs = [json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout) for _ in range(repeats)]
-    seconds, megabytes = np.min(runs, axis=0)
-    return seconds, megabytes
+def measure(path: Path, days: int, ways: list[str], repeats: int) -> dict[str, Cost]:
+    # Written apart, as a child would inherit this process's peak memory.
+    subprocess.run([sys.executable, __file__, "--write", str(path), "--days", str(days)], check=True)
+    print(f"{days} days, {path.stat().st_size / 1e6:,.0f} MB")
+    costs = {}
+    for way in ways:
+        command = [sys.executable, __file__, "--only", way, str(path)]
+        runs = [json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout) for _ in range(repeats)]
+        cost = costs[way] = Cost(*np.min(runs, axis=0))
+        print(
+            f"  {way:30}{cost.seconds:7.2f} s ({cost.own_seconds:.2f} s outside the kernel) {cost.megabytes:7,.0f} MB"
+        )
+    return costs
 
 
 def main(days: int) -> bool:
+    pandas, usual = "pandas.read_csv", "4 columns onto the grid"
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "trends.csv"
-        write = [sys.executable, __file__, "--write", str(path), "--days"]  # apart, as a child inherits our peak memory
-        subprocess.run([*write, str(days)], check=True)
-        print(f"{days} days, {path.stat().st_size / 1e6:,.0f} MB")
-        figures = {way: measure(way, path, 2) for way in WAYS}
-        ratios = {way: seconds / figures["pandas.read_csv"][0] for way, (seconds, _) in figures.items()}
-        for way, (seconds, megabytes) in figures.items():
-            print(f"  {way:30}{seconds:7.2f} s {ratios[way]:6.2f} x pandas {megabytes:7,.0f} MB")
-        subprocess.run([*write, str(10 * days)], check=True)
-        print(f"{10 * days} days, {path.stat().st_size / 1e6:,.0f} MB")
-        growth = {}
-        for way in ("pandas.read_csv", "4 columns onto the grid"):
-            seconds, megabytes = measure(way, path, 2)
-            growth[way] = slower, larger = seconds / figures[way][0], megabytes / figures[way][1]
-            print(
-                f"  {way:30}{seconds:7.2f} s, {slower:.1f} x the time; {megabytes:,.0f} MB, {larger:.1f} x the memory"
-            )
-    return max(ratios.values()) <= MOST_RATIO and max(growth[way]) <= MOST_GROWTH
+        small = measure(Path(folder) / "trends.csv", days, list(WAYS), 2)
+        large = measure(Path(folder) / "trends.csv", 10 * days, [pandas, usual], 1)
+    time, own_time, memory = np.divide(large[usual], small[usual])
+    print(f"At ten times the size, pandas takes {large[pandas].seconds / small[pandas].seconds:.1f} times as long.")
+    met = [
+        *(check(way, small[way].seconds / small[pandas].seconds, "×", at_most=MOST_RATIO) for way in list(WAYS)[1:]),
+        check("time at ten times the size", time, "×", at_most=MOST_GROWTH),
+        check("the same, outside the kernel", own_time, "×", at_most=MOST_GROWTH),
+        check("memory at ten times the size", memory, "×", at_most=MOST_GROWTH),
+    ]
+    return all(met)
 
 
 if __name__ == "__main__":

@@ -243,7 +243,7 @@ def _could_be_power(candidate: Candidate) -> bool:
     """Never negative, of many values, not a count of rows, and not named or given a unit as anything else."""
     other = candidate.unit or "(" in candidate.name or says(f"{names.OTHER_QUANTITY}|{names.SUN}", candidate.name)
     values = candidate.values
-    return not other and values.min() >= 0 and len(np.unique(values)) > 12 and np.ptp(np.diff(values)) > 0
+    return bool(not other and values.min() >= 0 and len(np.unique(values)) > 12 and np.ptp(np.diff(values)) > 0)
 
 
 def _one_kind(meters: list[Candidate]) -> list[Candidate]:
