@@ -41,6 +41,8 @@ def parse_date(text: str) -> date:
 
 
 def exit_code(outcomes: "Sequence[Outcome]") -> ExitCode:
+    if any(outcome.undelivered for outcome in outcomes):
+        return ExitCode.FAILED
     return ExitCode.FALLBACK if any(o.plan.schedule.status == "fallback" for o in outcomes) else ExitCode.DONE
 
 

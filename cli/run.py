@@ -58,4 +58,8 @@ def _summary(file: "SiteFile", plan: "Plan") -> "list[RenderableType]":
         lines.append(f"nRMSE on readings not trained on: {', '.join(scores)}.")
     if isinstance(file.dispatch, ToFile):
         lines.append(f"Schedule: {file.folder / file.dispatch.folder / f'{schedule.day}.csv'}")
+    if file.equipment and not file.equipment.write:
+        lines.append("Shadow mode: nothing is written until dispatch.write = true.")
+    elif file.equipment:
+        lines.append("Run precool apply at the start of each step, or precool serve.")
     return lines if schedule.status == "fallback" else [table, *lines]

@@ -26,6 +26,11 @@ class Inputs:
     """Per kWh: complete for the day, and what there is of the week before."""
     in_force: "pd.Series[float]"
     """The set-points planned for the day before; empty if there were none."""
+    start: pd.Timestamp | None = None
+    """To plan only the rest of the day: its first step. `history` and `in_force` then run up to it."""
+
+    def still_to_plan(self, steps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        return steps if self.start is None else steps[steps >= self.start]
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
+from .equipment import ToBacnet, ToModbus, ToWebhook
 from .section import Section
 
 
@@ -18,7 +19,7 @@ class ToSimulator(Section):
     to: Literal["simulator"] = "simulator"
 
 
-Dispatch: TypeAlias = Annotated[ToFile | ToSimulator, Field(discriminator="to")]
+Dispatch: TypeAlias = Annotated[ToFile | ToSimulator | ToBacnet | ToModbus | ToWebhook, Field(discriminator="to")]
 
 
 class Simulator(Section):

@@ -33,6 +33,8 @@ class Settlement:
     indoor_error_k: float | None
     power_error_kw: float | None
     """With `indoor_error_k`, the RMSE of what the plan expected."""
+    planned_cost: float | None = None
+    """On a day that was not `followed`, as in shadow mode: an estimate of what the plan would have cost."""
 
     @property
     def saved(self) -> float | None:

@@ -11,6 +11,7 @@ from typing import Any, Self
 from pydantic import ValidationError, model_validator
 
 from .destinations import Dispatch, Simulator, ToFile, ToSimulator
+from .equipment import Equipment, Safety, points_of
 from .errors import BadInputError
 from .glossary import SETPOINT, SIGNALS
 from .mistakes import explain
@@ -28,10 +29,17 @@ class Description:
 
     path: Path
     site: Site
-    trends: Trends | Simulator
+    trends: Trends | Simulator | None
+    """None where the controller's points give all the readings."""
     prices: Prices | None
     weather: Weather | None
     dispatch: Dispatch
+    safety: Safety
+
+    @property
+    def equipment(self) -> Equipment | None:
+        """The building's controls, whether or not they may be written to."""
+        return self.dispatch if isinstance(self.dispatch, Equipment) else None
 
     @property
     def folder(self) -> Path:
@@ -63,11 +71,11 @@ def load_site(path: Path) -> SiteFile:
     missing = [f"The table [{key}] is missing. Add it." for key in ("prices", "weather") if not getattr(document, key)]
     if document.trends and not document.trends.columns.setpoint:
         missing.append("trends.columns.setpoint is missing. Planning needs the set-point's history: name its column.")
-    if missing or not (trends and prices and weather):
+    if missing or not (prices and weather):
         raise _refusal(path, missing)
     site = _in_celsius(path, document)
     _warn_of_conflicts(path, document)
-    return SiteFile(path.absolute(), site, trends, prices, weather, document.destination)
+    return SiteFile(path.absolute(), site, trends, prices, weather, document.destination, document.safety_c)
 
 
 def describe_site(path: Path) -> Description:
@@ -77,9 +85,8 @@ def describe_site(path: Path) -> Description:
         given["limits"] = {"setpoint": _span_of_band_and_baseline(given)}
     document = _validate(path, given)
     trends = document.trends or document.simulator
-    assert trends
-    site = _in_celsius(path, document)
-    return Description(path.absolute(), site, trends, document.prices, document.weather, document.destination)
+    site, sources = _in_celsius(path, document), (trends, document.prices, document.weather)
+    return Description(path.absolute(), site, *sources, document.destination, document.safety_c)
 
 
 class _Document(Site):
@@ -90,18 +97,39 @@ class _Document(Site):
     prices: Prices | None = None
     weather: Weather | None = None
     dispatch: Dispatch | None = None
+    safety: Safety = Safety()
 
     @model_validator(mode="after")
     def _one_building(self) -> Self:
         if self.trends and self.simulator:
             raise ValueError("[trends] and [simulator] both give the building's readings. Remove one.")
-        if not self.trends and not self.simulator:
+        points = points_of(self.dispatch if isinstance(self.dispatch, Equipment) else None)
+        if isinstance(self.trends, Trends):
+            points.check_zones([column.label for column in self.trends.columns.indoor_temp])
+        if not self.trends and not self.simulator and not (points.power and points.indoor_temp):
             raise ValueError("The table [trends] is missing. Add it, with the file and columns of the trend logs.")
         if bool(self.simulator) != isinstance(self.destination, ToSimulator):
             raise ValueError('dispatch.to = "simulator" and the table [simulator] go together. Give both or neither.')
         if self.simulator and (self.step, self.mode) != ("1h", "cooling"):
             raise ValueError('The reference office is hourly and only cools. Write step = "1h" and mode = "cooling".')
         return self
+
+    @model_validator(mode="after")
+    def _baseline_keeps_the_dead_band(self) -> Self:
+        if (opposite := self.safety.opposite_setpoint) is not None:
+            per_k = 1.8 if self.temperature_unit == "F" else 1
+            dead_band, sign = self.safety_c.dead_band * per_k, 1 if self.mode == "cooling" else -1
+            for key, setpoint in self.baseline:
+                if sign * (setpoint - opposite) < dead_band - 1e-9:
+                    raise ValueError(
+                        f"baseline.{key} = {setpoint:g} is not safety.dead_band = {dead_band:g} clear of "
+                        f"safety.opposite_setpoint = {opposite:g}, so heating and cooling would fight. Change one."
+                    )
+        return self
+
+    @property
+    def safety_c(self) -> Safety:
+        return self.safety.from_fahrenheit() if self.temperature_unit == "F" else self.safety
 
     @property
     def destination(self) -> Dispatch:

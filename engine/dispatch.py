@@ -11,6 +11,8 @@ from ..data_contracts.destinations import ToFile
 from ..data_contracts.errors import BadInputError
 from ..scheduling.guard import guard
 from ..store.plans import Plan
+from .control.limits import commandable, dead_banded
+from .control.write import deliver
 from .run import Outcome, Run, describe
 
 log = logging.getLogger(__name__)
@@ -18,9 +20,9 @@ log = logging.getLogger(__name__)
 
 def dispatch(run: Run, schedule: Schedule) -> Outcome:
     """The building first and the record second: a run killed in between is simply started again."""
-    plan = _send(run, schedule, _last_setpoint_c(run))
+    plan, undelivered = _send(run, schedule, _last_setpoint_c(run))
     run.station.store.plans.add(plan)
-    return _dispatched(run, Outcome(plan))
+    return _dispatched(run, Outcome(plan, undelivered=undelivered))
 
 
 def fall_back(run: Run, cause: BaseException) -> Outcome:
@@ -29,7 +31,7 @@ def fall_back(run: Run, cause: BaseException) -> Outcome:
     site, reason, last_setpoint_c = run.site, describe(cause), None
     with suppress(Exception):  # the store may be what failed
         last_setpoint_c = _last_setpoint_c(run)
-    plan = _send(
+    plan, undelivered = _send(
         run, Schedule(run.day, "fallback", reason, site.baseline_setpoints(site.steps(run.day))), last_setpoint_c
     )
     try:
@@ -37,7 +39,7 @@ def fall_back(run: Run, cause: BaseException) -> Outcome:
     except Exception as failure:
         if describe(failure) != reason:
             run.station.tell(f"The fallback was sent, but is not on record. {describe(failure)}")
-    return _dispatched(run, Outcome(plan, bad_input=isinstance(cause, BadInputError)))
+    return _dispatched(run, Outcome(plan, isinstance(cause, BadInputError), undelivered))
 
 
 def _last_setpoint_c(run: Run) -> float | None:
@@ -45,14 +47,17 @@ def _last_setpoint_c(run: Run) -> float | None:
     return float(yesterday.schedule.setpoint_c.iloc[-1]) if yesterday else None
 
 
-def _send(run: Run, schedule: Schedule, last_setpoint_c: float | None) -> Plan:
+def _send(run: Run, schedule: Schedule, last_setpoint_c: float | None) -> tuple[Plan, str | None]:
     station, destination = run.station, run.station.file.dispatch
-    schedule = guard(run.site, replace(schedule, alerts=(*schedule.alerts, *run.alerts)), last_setpoint_c)
+    site = dead_banded(station.file) if schedule.status == "fallback" else commandable(station.file)
+    schedule = guard(site, replace(schedule, alerts=(*schedule.alerts, *run.alerts)), last_setpoint_c)
     if isinstance(destination, ToFile):
         write_schedule(run.site, schedule, station.file.folder / destination.folder)
     elif "building" in vars(station):  # else it finds the schedule in the store when it is first needed
         station.building.receive(schedule)
-    return Plan(schedule, run.checks, run.scores, run.version, run.inputs_digest, run.last_reading_id)
+    if undelivered := deliver(run, schedule):
+        schedule = replace(schedule, alerts=(*schedule.alerts, undelivered))
+    return Plan(schedule, run.checks, run.scores, run.version, run.inputs_digest, run.last_reading_id), undelivered
 
 
 def _dispatched(run: Run, outcome: Outcome) -> Outcome:

@@ -24,10 +24,11 @@ def assemble(
     weather: pd.DataFrame,
     prices: "pd.Series[float]",
     in_force: "pd.Series[float]",
+    start: pd.Timestamp | None = None,
 ) -> Inputs:
-    """The inputs for `day`, from valid readings on the site's grid. The series may run on past it."""
+    """The inputs for `day`, or for its steps from `start`, from valid readings on the grid. They may run on past it."""
     steps = site.steps(day)
-    history = history_until(site, trends, weather, site.run_time(day))
+    history = history_until(site, trends, weather, start or site.run_time(day))
     ahead = grid.steps_between(history.index[-1] + site.step_length, steps[-1] + site.step_length, site.step_length)
     forecast = bridge(site, weather.reindex(history.index[-24:].append(ahead))).loc[ahead]
     _require(site, "outdoor temperature forecast", forecast[OUTDOOR_TEMP])
@@ -37,7 +38,8 @@ def assemble(
         history,
         forecast[[name for name in ENVIRONMENT if name in forecast and forecast[name].notna().all()]],
         prices.loc[steps[0] - PAST_PRICES : steps[-1]].dropna(),
-        in_force.loc[in_force.index < steps[0]] if len(in_force) else in_force,
+        in_force.loc[in_force.index < (start or steps[0])] if len(in_force) else in_force,
+        start,
     )
 
 

@@ -11,6 +11,7 @@ from ..data_contracts.site import Site
 from ..models.days import LEAST_SHARE, steps_a_day
 from ..models.threads import one_thread
 from ..models.version import Version
+from ..scheduling.bill import energy_cost
 
 WARM_UP_DAYS = 3
 """The baseline building starts this long before the day, so that it has lost what the plans stored or spent."""
@@ -28,12 +29,17 @@ class Estimate:
 
 @one_thread()
 def estimate_baseline(
-    site: Site, version: Version, history: pd.DataFrame, prices: "pd.Series[float]", day: date
+    site: Site,
+    version: Version,
+    history: pd.DataFrame,
+    prices: "pd.Series[float]",
+    day: date,
+    instead: "pd.Series[float] | None" = None,
 ) -> Estimate | None:
     """The measured cost, plus the difference that the chain sees between the baseline and the set-points that ran.
 
     What the chain gets wrong about the day's load, it gets wrong in both, so that cancels. None if too much of the
-    day is missing.
+    day is missing. Set-points `instead` stand in for the baseline's, to cost a plan that was not run.
     """
     steps = site.steps(day)
     price, power = prices.reindex(steps).to_numpy(float), history[POWER].reindex(steps)
@@ -44,9 +50,11 @@ def estimate_baseline(
     times = pd.DatetimeIndex(frame.index[start:])
     ran = frame[SETPOINT].ffill().bfill().to_numpy(float)[start:]
     respond = version.chain.respond(site, frame, np.array([start]), len(times))
-    as_run, as_baseline = respond(np.array([ran, site.baseline_setpoints(times)])).power_kw[:, -len(steps) :]
+    other = site.baseline_setpoints(times)
+    other = other if instead is None else instead.reindex(times).fillna(other)
+    as_run, as_baseline = respond(np.array([ran, other])).power_kw[:, -len(steps) :]
     measured = power.fillna(pd.Series(as_run, steps)).to_numpy(float)
-    cost = float((measured + as_baseline - as_run) @ price * site.step_h)
+    cost = float(energy_cost(measured + as_baseline - as_run, price, site.step_h))
     bias_kw = np.sqrt(np.mean([errors.power_bias_kw**2 for errors in version.record] or [0]))
     spread = NORMAL_90 * float(bias_kw * np.abs(price).sum() * site.step_h)
     return Estimate(cost, cost - spread, cost + spread)

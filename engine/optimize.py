@@ -1,5 +1,7 @@
 """Plan a day through the version in force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from ..data_contracts.site import Site
 from ..models.threads import one_thread
 from ..models.version import Version
 from ..scheduling import descent, search
+from ..scheduling.deadline import in_time
 from ..scheduling.explain import explain
 from ..scheduling.horizon import Horizon
 from ..scheduling.pose import pose, stubborn_zones
@@ -20,9 +23,11 @@ CAUTIOUS_FOR = 7 * grid.DAY
 
 
 @one_thread()
-def optimize(site: Site, inputs: Inputs, version: Version) -> Schedule:
-    """The day's schedule, before the guard."""
-    horizon = Horizon.of(site, inputs, version.chain)
+def optimize(site: Site, inputs: Inputs, version: Version, horizon: Horizon | None = None) -> Schedule:
+    """The day's schedule, or the rest of it, before the guard. `horizon` is by default the version's own."""
+    horizon = horizon or Horizon.of(site, inputs, version.chain)
+    if site.method.solver == "slp":
+        horizon = replace(horizon, response=in_time(horizon.response))
     drift = version.drift if version.drift and horizon.times[0] < version.drift.since + CAUTIOUS_FOR else None
     stubborn = stubborn_zones(site, inputs.history, version.chain.scale.zones)
     problem = pose(site, inputs, horizon, version.record, stubborn, cautious=drift is not None)
@@ -32,7 +37,8 @@ def optimize(site: Site, inputs: Inputs, version: Version) -> Schedule:
             f"The building has drifted from its model since {drift.since.tz_convert(site.timezone):%Y-%m-%d %H:%M}: "
             f"{drift.finding}. Precool is relearning it, and keeps occupied set-points in band meanwhile."
         )
-    steps, baseline = site.steps(inputs.day), site.baseline_setpoints(horizon.times).to_numpy(float)
+    steps = inputs.still_to_plan(site.steps(inputs.day))
+    baseline = site.baseline_setpoints(horizon.times).to_numpy(float)
     today = slice(len(steps))
     if version.evidence.enough and site.method.solver == "descent":
         plan = descent.solve(problem, baseline, site.method.paper_share)
@@ -40,7 +46,7 @@ def optimize(site: Site, inputs: Inputs, version: Version) -> Schedule:
         plan = search.solve(problem, site.comfort.band, [baseline, *_like_yesterday(inputs, horizon)])
     else:
         plan = baseline.copy()
-        plan[today] = probe_setpoints(site, inputs.day, version.evidence.days)
+        plan[today] = probe_setpoints(site, inputs.day, version.evidence.days)[-len(steps) :]
         plan = problem.allowed(plan[None])[0]
     predicted = horizon.response(np.array([plan, baseline]))
     if not (np.isfinite(predicted.power_kw).all() and np.isfinite(predicted.indoor_temp_c).all()):
@@ -64,4 +70,6 @@ def optimize(site: Site, inputs: Inputs, version: Version) -> Schedule:
 
 
 def _like_yesterday(inputs: Inputs, horizon: Horizon) -> list[Floats]:
-    return [np.resize(inputs.in_force.to_numpy(float), len(horizon.times))] if len(inputs.in_force) else []
+    if inputs.start or not len(inputs.in_force):
+        return []
+    return [np.resize(inputs.in_force.to_numpy(float), len(horizon.times))]

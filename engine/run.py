@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-
-import pandas as pd
+from time import monotonic
 
 from ..data_contracts.errors import PrecoolError
 from ..data_contracts.results import Check
@@ -18,7 +17,8 @@ class Run:
 
     def __init__(self, station: Station, day: date, in_backfill: bool = False) -> None:
         self.station, self.site, self.day = station, station.site, day
-        self.in_backfill, self.now = in_backfill, pd.Timestamp.now("UTC")
+        self.in_backfill, self.now = in_backfill, station.clock()
+        self.started = monotonic()
         self.alerts: list[str] = []
         self.checks: tuple[Check, ...] = ()
         self.scores: dict[str, float | None] = {}
@@ -32,6 +32,8 @@ class Outcome:
     plan: Plan
     bad_input: bool = False
     """Whether it fell back because a file, or the site file's account of one, is wrong."""
+    undelivered: str | None = None
+    """Why equipment that runs a day by itself did not get it."""
 
 
 def describe(cause: BaseException) -> str:

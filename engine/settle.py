@@ -1,5 +1,7 @@
 """Settle the days that have ended. This may read up to the planned day's midnight, and never feeds planning."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,11 +12,13 @@ from ..data_contracts.day import Schedule
 from ..data_contracts.glossary import POWER, PRICE, PRICES, SETPOINT, TRENDS, WEATHER, zone_columns
 from ..data_contracts.results import Settlement
 from ..data_contracts.site import Site
+from ..scheduling.bill import energy_cost
 from ..scheduling.comfort import discomfort_kh
 from ..store.plans import Heading
-from .ingest import ingest_prices, ingest_trends, ingest_weather
+from .demand_ledger import Month, Otherwise, estimate_otherwise, with_demand
+from .ingest import ingest_trends, past_prices, past_weather
 from .inputs import HISTORY, history_until
-from .meter import Estimate, estimate_baseline
+from .meter import WARM_UP_DAYS, Estimate, estimate_baseline
 from .run import Run, describe
 from .validate import quarantine
 
@@ -42,14 +46,35 @@ def _settle_simulated(run: Run) -> list[Settlement]:
     ingest_trends(run, until=grid.day_start(run.day, site.timezone))
     settled = []
     for day, heading in _due(run).items():
-        price = station.prices.values[PRICE].reindex(site.steps(day))
+        price = past_prices(run).frame[PRICE].reindex(site.steps(day))
         if price.notna().all() and (lived := station.building.lived(day)):
             trends, twin = lived
             settled.append(
                 _settlement(site, plans.load(heading).schedule, trends, price, _cost(site, twin[POWER], price))
             )
+            if site.tariff.demand_charges:
+                settled[-1] = _with_simulated_demand(run, settled[-1])
             plans.settle(settled[-1])
     return settled
+
+
+def _with_simulated_demand(run: Run, settlement: Settlement) -> Settlement:
+    site, building = run.site, run.station.building
+    month = Month.around(site, run.station.store.plans, settlement.day, run.day)
+    days = filter(None, map(building.lived, sorted(set(month.steps.tz_convert(site.timezone).date))))
+    more_kw = pd.concat([twin[POWER] - trends[POWER] for trends, twin in days]).reindex(month.steps, fill_value=0)
+    return with_demand(site, settlement, month, building.trends_before(run.day), Otherwise(more_kw))
+
+
+def _with_measured_demand(
+    run: Run, settlement: Settlement, heading: Heading, valid: Mapping[str, pd.DataFrame]
+) -> Settlement:
+    site, store, other = run.site, run.station.store, None
+    month = Month.around(site, store.plans, settlement.day, run.day)
+    if heading.version and settlement.baseline_cost is not None:
+        history = history_until(site, valid[TRENDS], valid[WEATHER], month.steps[-1] + site.step_length)
+        other = estimate_otherwise(site, store.versions.load(heading.version), history, month)
+    return with_demand(site, settlement, month, valid[TRENDS], other)
 
 
 def _settle_measured(run: Run) -> list[Settlement]:
@@ -57,7 +82,7 @@ def _settle_measured(run: Run) -> list[Settlement]:
     midnight = grid.day_start(run.day, site.timezone)
     if not store.plans.headings().keys() - {run.day}:
         return []
-    sources = [ingest_trends(run, until=midnight), ingest_weather(run), ingest_prices(run)]
+    sources = [ingest_trends(run, until=midnight), past_weather(run), past_prices(run)]
     logged = sources[0].frame.last_valid_index()
     due = {
         day: heading
@@ -77,6 +102,10 @@ def _settle_measured(run: Run) -> list[Settlement]:
             history = history_until(site, valid[TRENDS], valid[WEATHER], steps[-1] + site.step_length)
             estimate = _estimate(run, heading, history, prices, day)
         settled.append(_settlement(site, store.plans.load(heading).schedule, trends, price, estimate))
+        if estimate and not settled[-1].followed:
+            settled[-1] = replace(settled[-1], planned_cost=_planned_cost(run, heading, history, prices, day))
+        if site.tariff.demand_charges:
+            settled[-1] = _with_measured_demand(run, settled[-1], heading, valid)
         store.plans.settle(settled[-1])
     return settled
 
@@ -92,6 +121,18 @@ def _estimate(
     except Exception as failure:  # one day's model must not keep the days after it from being settled
         run.station.tell(f"{day} is settled without a baseline, as its model failed. {describe(failure)}")
         return None
+
+
+def _planned_cost(
+    run: Run, heading: Heading, history: pd.DataFrame, prices: "pd.Series[float]", day: date
+) -> float | None:
+    """Had the building run this plan and those before it, so that the day pays for the cooling that it inherits."""
+    assert heading.version
+    store = run.station.store
+    plans = [store.plans.of(day - timedelta(back)) for back in range(WARM_UP_DAYS + 1)]
+    planned = pd.concat([plan.schedule.setpoint_c for plan in plans if plan])
+    estimate = estimate_baseline(run.site, store.versions.load(heading.version), history, prices, day, planned)
+    return estimate.cost if estimate else None
 
 
 def _settlement(
@@ -117,7 +158,7 @@ def _settlement(
 
 
 def _cost(site: Site, power_kw: "pd.Series[float]", price: "pd.Series[float]") -> float:
-    return float((power_kw * site.step_h * price).sum())
+    return float(energy_cost(power_kw.to_numpy(float), price.to_numpy(float), site.step_h))
 
 
 def _rms(errors: "pd.DataFrame | pd.Series[float]") -> float | None:

@@ -8,11 +8,15 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
+import pandas as pd
+
 from ..connectors.files import Readings, read_prices, read_weather
 from ..connectors.simulated import SimulatedBuilding
+from ..data_contracts.control import Applied
 from ..data_contracts.destinations import Simulator
 from ..data_contracts.glossary import OUTDOOR_TEMP
 from ..data_contracts.site_file import SiteFile, load_site
+from ..data_contracts.sources import Prices, Weather
 from ..simulators.reference import environment
 from ..store.mirror import Mirror
 from ..store.plans import Plan
@@ -29,6 +33,8 @@ class Station:
         self.file, self.site = file, file.site
         self.mirror: Mirror | None = None
         self.dispatched: dict[date, Plan] = {}
+        self.applied: Applied | None = None
+        self.clock = lambda: pd.Timestamp.now("UTC")
         self._told: set[str] = set()
 
     @cached_property
@@ -37,10 +43,12 @@ class Station:
 
     @cached_property
     def prices(self) -> Readings:
+        assert isinstance(self.file.prices, Prices)
         return read_prices(self.file.prices, self.file.folder, self.site)
 
     @cached_property
     def weather(self) -> Readings:
+        assert isinstance(self.file.weather, Weather)
         return read_weather(self.file.weather, self.file.folder, self.site)
 
     @cached_property

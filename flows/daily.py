@@ -9,9 +9,11 @@ import pandas as pd
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
+from ..engine.control.logbook import Logbook
 from ..engine.run import Outcome, Run, describe
 from ..engine.station import Station, open_site
 from ..tasks import steps
+from .notify import notify_of_day
 
 on_day_done: ContextVar[Callable[[], None]] = ContextVar("on_day_done", default=lambda: None)
 """For a progress bar. It is no parameter, as those of a flow must fit in a form."""
@@ -34,11 +36,13 @@ def daily(site_file: Path, day: date | None = None, in_backfill: bool = False) -
         try:
             inputs = steps.validate(run, steps.ingest_trends(run), steps.ingest_weather(run), steps.ingest_prices(run))
             version = steps.promote(run, inputs, steps.retrain(run, inputs))
-            outcome = steps.dispatch(run, steps.optimize(run.site, inputs, version))
+            outcome = steps.dispatch(run, steps.optimize(run, inputs, version))
         except Exception as cause:  # the building needs a schedule whatever went wrong
             outcome = steps.fall_back(run, cause)
         schedule = outcome.plan.schedule
         get_run_logger().info("%s: %s", schedule.status, " ".join([schedule.reason, *schedule.alerts]))
+        if not in_backfill:
+            notify_of_day(Logbook(station), outcome.plan)
         _keep_the_books(run, settle=not outcome.bad_input)
         return outcome
 

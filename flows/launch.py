@@ -12,7 +12,7 @@ from ..data_contracts.site_file import SiteFile
 from .orchestration import keep_state_in, orchestration
 
 if TYPE_CHECKING:
-    from ..engine.run import Outcome
+    from ..engine.run import Outcome, Run
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,13 @@ def run_day(file: SiteFile, day: date) -> "Outcome":
             stack.enter_context(_explained(file))
         except PrecoolError as failure:
             trouble = failure
-        from ..engine.dispatch import fall_back
         from ..engine.run import Outcome, Run
         from ..engine.station import Station, open_site
 
         try:
             station = stack.enter_context(open_site(file))
         except OSError as failure:
-            return fall_back(Run(Station(file), day), failure)
+            return _fall_back(Run(Station(file), day), failure)
         if trouble is None:
             from .daily import daily
 
@@ -49,7 +48,17 @@ def run_day(file: SiteFile, day: date) -> "Outcome":
         if day in station.dispatched:
             station.tell(str(trouble))
             return Outcome(station.dispatched[day])
-        return fall_back(Run(station, day), trouble)
+        return _fall_back(Run(station, day), trouble)
+
+
+def _fall_back(run: "Run", cause: Exception) -> "Outcome":
+    from ..engine.control.logbook import Logbook
+    from ..engine.dispatch import fall_back
+    from .notify import notify_of_day
+
+    outcome = fall_back(run, cause)
+    notify_of_day(Logbook(run.station), outcome.plan, with_server=False)
+    return outcome
 
 
 def run_days(file: SiteFile, first: date, last: date, again: bool, advance: Callable[[], None]) -> Backfilled:

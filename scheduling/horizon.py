@@ -30,12 +30,13 @@ class Horizon:
 
     @classmethod
     def of(cls, site: Site, inputs: Inputs, chain: Chain) -> Self:
-        """Rolls the chain from the last reading to midnight under the schedule in force, ahead of every plan."""
-        steps, history = site.steps(inputs.day), inputs.history
+        """Rolls the chain from the last reading to the first step under the schedule in force, ahead of every plan."""
+        steps, history = inputs.still_to_plan(site.steps(inputs.day)), inputs.history
         end = steps[-1] + site.step_length
         beyond = grid.steps_between(end, end + PAST_MIDNIGHT, site.step_length)
         forecast = complete_forecast(site, history, inputs.forecast, chain.scale.environment)
-        tomorrow = forecast.reindex(beyond - grid.DAY, method="nearest").set_axis(beyond)
+        today = pd.concat([history.reindex(columns=forecast.columns).ffill(), forecast]) if inputs.start else forecast
+        tomorrow = today.reindex(beyond - grid.DAY, method="nearest").set_axis(beyond)
         frame = pd.concat([history, forecast, tomorrow])
         before = pd.DatetimeIndex(forecast.index[: -len(steps)])
         planned = inputs.in_force.reindex(before) if len(inputs.in_force) else pd.Series(np.nan, before)

@@ -10,6 +10,7 @@ from sqlalchemy import URL
 
 from ..data_contracts.errors import PrecoolError
 from ..data_contracts.site import Site
+from .control import Control
 from .database import connect
 from .plans import Plans
 from .readings import Quarantine, Readings
@@ -31,6 +32,7 @@ class Store:
         self.quarantine = Quarantine(self.engine)
         self.versions = Versions(self.engine)
         self.plans = Plans(self.engine)
+        self.control = Control(self.engine)
 
     def close(self) -> None:
         self.engine.dispose()

@@ -108,4 +108,32 @@ settlements = Table(
     Column("discomfort_kh", Double),
     Column("indoor_error_k", Double),
     Column("power_error_kw", Double),
+    Column("planned_cost", Double),
+)
+
+# The audit log. A row is added before its write, and then given the outcome.
+writes = Table(
+    "writes",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("time", DateTime, nullable=False),
+    Column("point", Text, nullable=False, index=True),
+    Column("action", Text, nullable=False),
+    Column("old", JSON),
+    Column("new", JSON),
+    Column("why", Text, nullable=False),
+    Column("confirmed", Boolean),
+    Column("error", Text),
+    Column("destination", Text, nullable=False),
+)
+
+incidents = Table(
+    "incidents",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("started", DateTime, nullable=False),
+    Column("ended", DateTime),
+    Column("cause", Text, nullable=False),
+    Column("notified", Boolean, nullable=False),
 )

@@ -2,10 +2,10 @@
 
 from ..engine import dispatch as dispatching
 from ..engine import ingest, versions
-from ..engine import optimize as optimizing
 from ..engine import report as reporting
 from ..engine import settle as settling
 from ..engine import validate as validating
+from ..engine.control.day_ahead import optimize_for
 from .policy import step
 
 ingest_trends = step("ingest trends", ingest.ingest_trends, retry=True)
@@ -14,7 +14,7 @@ ingest_weather = step("ingest weather", ingest.ingest_weather, retry=True)
 validate = step("validate", validating.validate, retry=True)
 retrain = step("retrain", versions.retrain_champion)
 promote = step("promote", versions.promote_candidate, retry=True)
-optimize = step("optimize", optimizing.optimize)
+optimize = step("optimize", optimize_for)
 dispatch = step("dispatch", dispatching.dispatch, retry=True)
 fall_back = step("fall back", dispatching.fall_back, retry=True)
 settle = step("settle", settling.settle, retry=True)

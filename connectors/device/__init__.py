@@ -1,0 +1,1 @@
+"""The reference office as a BACnet and Modbus controller, to rehearse on."""

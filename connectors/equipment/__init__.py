@@ -1,0 +1,1 @@
+"""A building's controls: BACnet/IP, Modbus TCP and webhooks."""

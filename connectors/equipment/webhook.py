@@ -1,0 +1,101 @@
+"""Post each day's schedule as JSON."""
+
+import hashlib
+import json
+import os
+import time
+from datetime import date
+
+import httpx
+import pandas as pd
+from pydantic import JsonValue
+
+from ...data_contracts.control import Action, EquipmentError, RefusedError
+from ...data_contracts.day import Schedule
+from ...data_contracts.equipment import ToWebhook, is_loopback
+from ...data_contracts.site import Range, Site
+from .link import TRIES, Audit, Order
+
+PASSING = (408, 425, 429)
+"""With any 5xx, the answers that are worth another try."""
+
+
+class Webhook:
+    def __init__(self, to: ToWebhook, site: Site, audit: Audit) -> None:
+        self._to, self._site, self._audit = to, site, audit
+
+    def read(self, column: str, point: object) -> tuple[str, float]:
+        raise RefusedError("A webhook has no points to read.")
+
+    def setpoint_c(self) -> None:
+        return None
+
+    def override(self, now: pd.Timestamp) -> None:
+        return None
+
+    def send(self, order: Order) -> float | None:
+        """The audit log has a digest of each day that the receiver holds, so only a day that changed is posted."""
+        today = str(order.now.tz_convert(self._site.timezone).date())
+        for day, schedule in sorted(order.days.items()):
+            body, (held, is_sure) = self._body(day, schedule), self._held()
+            digest = _digest(body)[:16]
+            if held.get(str(day)) != digest or not is_sure:
+                ahead = {other: value for other, value in held.items() if other >= today}
+                self._post("schedule", body, held or None, ahead | {str(day): digest})
+        return order.due_c
+
+    def release(self, allowed_c: Range) -> None:
+        latest = self._audit.latest(self._to.point)
+        if not (latest and latest[-1].action == "release" and latest[-1].confirmed):
+            self._post("release", {"action": "release", "site": self._site.name}, self._held()[0] or None, None)
+
+    def _held(self) -> tuple[dict[str, JsonValue], bool]:
+        latest = self._audit.latest(self._to.point)
+        days = latest[0].new if latest and latest[0].confirmed else None
+        if any(write.action == "release" for write in latest):  # even one that was not answered may have arrived
+            days = None
+        return days if isinstance(days, dict) else {}, len(latest) == 1
+
+    def _body(self, day: date, schedule: Schedule) -> JsonValue:
+        site = self._site
+        starts = pd.DatetimeIndex(schedule.setpoint_c.index).tz_convert(site.timezone)
+        return {
+            "action": "schedule",
+            "site": site.name,
+            "date": str(day),
+            "status": schedule.status,
+            "reason": schedule.reason,
+            "schedule": [
+                {"time": start.isoformat(), "end": (start + site.step_length).isoformat(), "setpoint_c": value}
+                for start, value in zip(starts, schedule.setpoint_c.tolist(), strict=True)
+            ],
+        }
+
+    def _post(self, action: Action, body: JsonValue, old: JsonValue, new: JsonValue) -> None:
+        to, token = self._to, os.environ.get(self._to.token_env, "").strip()
+        if not (token and token.isascii() and token.isprintable()):
+            raise RefusedError(f"The webhook has no usable token. Put it in the environment variable {to.token_env}.")
+        # A post that is tried again keeps its key, even after a crash. The same schedule after a release gets another.
+        since = [write.time.isoformat() for write in self._audit.latest(to.point) if write.confirmed]
+        headers = {"Authorization": f"Bearer {token}", "Idempotency-Key": _digest([body, *since, old])}
+        with (
+            self._audit.writing(to.point, action, old, new),
+            httpx.Client(timeout=to.timeout_s, trust_env=not is_loopback(to.url)) as client,
+        ):
+            for attempt in range(TRIES):
+                time.sleep(attempt * to.timeout_s / 3)
+                try:
+                    status = client.post(to.url, json=body, headers=headers).status_code
+                except httpx.HTTPError as error:
+                    trouble = f"did not answer ({type(error).__name__})"
+                    continue
+                if httpx.codes.is_success(status):
+                    return
+                trouble = f"answered with status {status}"
+                if status < 500 and status not in PASSING:
+                    break
+            raise EquipmentError(f"The {to.point} {trouble}. Check dispatch.url and the token in {to.token_env}.")
+
+
+def _digest(content: JsonValue) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

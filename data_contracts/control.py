@@ -1,0 +1,57 @@
+"""What is on record about the control of a building: each write, and each thing that an operator should hear of."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import pandas as pd
+from pydantic import JsonValue
+
+from .errors import PrecoolError
+
+Action: TypeAlias = Literal["set", "schedule", "heartbeat", "release"]
+Kind: TypeAlias = Literal["override", "comfort", "stale", "equipment", "released", "fallback", "contract", "alert"]
+State: TypeAlias = Literal["applied", "shadow", "baseline", "overridden", "released", "failed"]
+
+
+class EquipmentError(PrecoolError):
+    """The building's controls did not answer, refused, or are not fit to be written to."""
+
+
+class RefusedError(EquipmentError):
+    """The controller answered, and said no."""
+
+
+@dataclass(frozen=True)
+class Write:
+    """A line of the audit log. Set-points are °C, and None is BACnet's null."""
+
+    time: pd.Timestamp
+    point: str
+    action: Action
+    old: JsonValue
+    new: JsonValue
+    why: str
+    confirmed: bool | None = None
+    """Whether it was read back, or for a webhook acknowledged. None if Precool died before it knew."""
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Incident:
+    kind: Kind
+    started: pd.Timestamp
+    ended: pd.Timestamp | None
+    cause: str
+
+
+@dataclass(frozen=True)
+class Applied:
+    """How a step, or a release, left the building."""
+
+    time: pd.Timestamp
+    state: State
+    reason: str
+    setpoint_c: float | None = None
+    """What Precool commands; in shadow mode, what it would."""
+    replanned: bool = False
+    writes: tuple[Write, ...] = ()

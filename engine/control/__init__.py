@@ -1,0 +1,1 @@
+"""Control of a real building, step by step: read, watch, re-plan, write, and let go."""

@@ -1,0 +1,107 @@
+"""The one way to a site's equipment. It takes turns with other processes, and logs each write and incident."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+
+import pandas as pd
+from filelock import FileLock
+from pydantic import JsonValue
+
+from ...connectors.equipment.connect import connect
+from ...connectors.equipment.link import Link
+from ...data_contracts import grid
+from ...data_contracts.control import Action, Applied, Incident, Kind, State, Write
+from ...data_contracts.equipment import Equipment
+from ...store.control import Control
+from ..run import describe
+from ..station import Station
+
+log = logging.getLogger(__name__)
+
+TURN_S = 60.0
+"""How long to wait for another process's exchange with the equipment. The site's own lock is held far longer."""
+
+
+class Logbook:
+    def __init__(self, station: Station) -> None:
+        self.station, self.file, self.site, self.clock = station, station.file, station.site, station.clock
+        self.writes: list[Write] = []
+        self.unrecorded: list[Incident] = []
+        """What the store could not take, to be notified all the same."""
+
+    @property
+    def control(self) -> Control:
+        return self.station.store.control
+
+    def step_at(self, moment: pd.Timestamp) -> pd.Timestamp:
+        midnight = grid.day_start(grid.local_day(moment, self.site.timezone), self.site.timezone)
+        return midnight + (moment - midnight) // self.site.step_length * self.site.step_length
+
+    @contextmanager
+    def link(self, to: Equipment, why: str = "", releasing: bool = False) -> Iterator[Link]:
+        """Nothing is commanded that can't be logged. A release goes ahead without the store or the lock."""
+        with ExitStack() as stack:
+            with suppress(OSError if releasing else ()):
+                stack.enter_context(FileLock(self.file.state_folder / "equipment.lock", timeout=TURN_S))
+            yield stack.enter_context(connect(to, self.site, _Audit(self, to, why, releasing)))
+
+    def lasting(self, kind: Kind) -> Incident | None:
+        last = self.control.last(kind)
+        return last if last and last.ended is None else None
+
+    def note(self, kind: Kind, cause: str, lasts: bool = False) -> None:
+        """Record an incident: one that `lasts` once until it is ended, and any other once a day."""
+        now = self.clock()
+        incident = Incident(kind, now, None if lasts else now, cause)
+        try:
+            recent = [other for other in self.control.incidents(since=now - grid.DAY) if other.kind == kind]
+            if not any(other.ended is None if lasts else other.cause == cause for other in recent):
+                self.control.add(incident)
+        except Exception:
+            self.unrecorded.append(incident)
+
+    def outcome(self, state: State, reason: str, setpoint_c: float | None = None) -> Applied:
+        return Applied(self.clock(), state, reason, setpoint_c, writes=tuple(self.writes))
+
+
+@dataclass(frozen=True)
+class _Audit:
+    book: Logbook
+    to: Equipment
+    why: str
+    releasing: bool
+
+    def latest(self, point: str) -> Sequence[Write]:
+        """Taking a building back after `precool release` starts afresh, whatever an operator has set meanwhile."""
+        with suppress(Exception if self.releasing else ()):
+            writes, pause = self.book.control.latest(point), self.book.control.last("released")
+            return [write for write in writes if not (pause and pause.ended) or write.time >= pause.ended]
+        return []
+
+    @contextmanager
+    def writing(self, point: str, action: Action, old: JsonValue, new: JsonValue) -> Iterator[None]:
+        book, number, error = self.book, None, None
+        write = Write(book.clock(), point, action, old, new, self.why)
+        with self._unless_releasing(write):
+            number = book.control.intend(write, self.to)
+        try:
+            yield
+        except BaseException as failure:
+            error = describe(failure)
+            raise
+        finally:
+            book.writes.append(replace(write, confirmed=not error, error=error))
+            if number is not None:
+                with self._unless_releasing(write):
+                    book.control.conclude(number, error)
+
+    @contextmanager
+    def _unless_releasing(self, write: Write) -> Iterator[None]:
+        try:
+            yield
+        except Exception as failure:
+            if not self.releasing:
+                raise
+            log.warning("The release of %s is not in the audit log. %s", write.point, describe(failure))

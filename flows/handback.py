@@ -1,0 +1,26 @@
+"""Release a building from a command or a service. It waits for neither Prefect nor a run of the site."""
+
+from ..data_contracts.control import Applied
+from ..data_contracts.site_file import SiteFile
+from .orchestration import keep_state_in
+
+
+def hand_back(file: SiteFile, why: str, *, by_hand: bool = False, tell: bool = False) -> Applied:
+    """`by_hand` keeps steps off the building afterwards. `tell` sends a notification even if all went well."""
+    from ..engine.control.logbook import Logbook
+    from ..engine.control.release import let_go, release
+    from ..engine.station import Station
+
+    station = Station(file)
+    book = Logbook(station)
+    try:
+        released = let_go(book, "equipment", why) if tell else release(book, why, by_hand=by_hand)
+        if tell or released.state == "failed":
+            keep_state_in(file.workspace)
+            from .notify import notify
+
+            notify(book, with_server=False)
+        return released
+    finally:
+        if "store" in vars(station):
+            station.store.close()

@@ -1,0 +1,36 @@
+"""The flow that runs at the start of every step."""
+
+from pathlib import Path
+
+from prefect import flow, get_run_logger
+from prefect.runtime import flow_run
+
+from ..data_contracts.control import Applied
+from ..data_contracts.site_file import load_site
+from ..engine.control.logbook import Logbook
+from ..engine.control.step import take_step
+from ..engine.run import describe
+from ..engine.station import open_site
+from ..store.site_store import BusyError
+from ..tasks import policy
+from .handback import hand_back
+from .notify import notify
+
+
+def _name() -> str:
+    return f"{load_site(Path(flow_run.parameters['site_file'])).site.slug} step"
+
+
+@flow(name="step", flow_run_name=_name, persist_result=False)
+def step(site_file: Path) -> Applied:
+    """Read the building, plan again if it has left the plan, and write the set-point that is due now."""
+    file = load_site(site_file)
+    try:
+        with open_site(file) as station:
+            book = Logbook(station)
+            applied = station.applied = take_step(book, stage=policy.step)
+            notify(book)
+    except (BusyError, OSError) as failure:  # a building that can't be watched is not kept
+        applied = hand_back(file, f"The step could not run. {describe(failure)}", tell=True)
+    get_run_logger().info("%s: %s", applied.state, applied.reason)
+    return applied

@@ -1,0 +1,102 @@
+"""The audit log of writes to equipment, and the incidents that an operator should hear of."""
+
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+from pydantic import TypeAdapter
+from sqlalchemy import Engine, Row, Select, func, insert, select, update
+
+from ..data_contracts.control import Incident, Kind, Write
+from ..data_contracts.equipment import Equipment
+from .tables import incidents, writes
+
+
+class Control:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def intend(self, write: Write, destination: Equipment) -> int:
+        """Log a write before it is made, and wait for the disk: a power cut must not lose a command that it left."""
+        row = vars(write) | {"time": _stamp(write.time), "destination": destination.model_dump_json(by_alias=True)}
+        with self._engine.connect() as connection:
+            if self._engine.dialect.name == "sqlite":
+                connection.connection.cursor().execute("PRAGMA synchronous = FULL")
+            with connection.begin():
+                number: int = connection.execute(insert(writes).values(row).returning(writes.c.id)).scalar_one()
+        return number
+
+    def conclude(self, number: int, error: str | None) -> None:
+        with self._engine.begin() as connection:
+            connection.execute(update(writes).where(writes.c.id == number).values(confirmed=not error, error=error))
+
+    def writes(self, since: pd.Timestamp | None = None) -> list[Write]:
+        """The audit log, oldest first."""
+        return self._writes(select(writes).where(writes.c.time >= _stamp(since)) if since else select(writes))
+
+    def latest(self, point: str) -> list[Write]:
+        """The point's last confirmed write, and all after it."""
+        confirmed = select(func.max(writes.c.id)).where(writes.c.point == point, writes.c.confirmed)
+        since = func.coalesce(confirmed.correlate(None).scalar_subquery(), 0)
+        return self._writes(select(writes).where(writes.c.point == point, writes.c.id >= since))
+
+    def held(self) -> list[tuple[Equipment, pd.Timestamp]]:
+        """Where something of ours may still be in force, as the site file described it then, and since when."""
+        last = select(func.max(writes.c.id)).where(writes.c.action != "heartbeat").group_by(writes.c.point)
+        parse = TypeAdapter[Equipment](Equipment).validate_json
+        rows = self._rows(select(writes).where(writes.c.id.in_(last)))
+        return [
+            (parse(row.destination), _time(row.time)) for row in rows if not (row.action == "release" and row.confirmed)
+        ]
+
+    def incidents(self, since: pd.Timestamp | None = None) -> list[Incident]:
+        """Those that are still on, or ended at `since` or later; oldest first."""
+        query = select(incidents).order_by(incidents.c.id)
+        if since:
+            query = query.where(incidents.c.ended.is_(None) | (incidents.c.ended >= _stamp(since)))
+        return [_incident(row) for row in self._rows(query)]
+
+    def last(self, kind: Kind) -> Incident | None:
+        rows = self._rows(select(incidents).where(incidents.c.kind == kind).order_by(incidents.c.id.desc()).limit(1))
+        return _incident(rows[0]) if rows else None
+
+    def add(self, incident: Incident) -> None:
+        stamps = {"started": _stamp(incident.started), "ended": incident.ended and _stamp(incident.ended)}
+        with self._engine.begin() as connection:
+            connection.execute(insert(incidents).values(vars(incident) | stamps | {"notified": False}))
+
+    def end(self, kinds: tuple[Kind, ...], now: pd.Timestamp) -> None:
+        is_open = incidents.c.kind.in_(kinds) & incidents.c.ended.is_(None)
+        with self._engine.begin() as connection:
+            connection.execute(update(incidents).where(is_open).values(ended=_stamp(now)))
+
+    def untold(self) -> dict[int, Incident]:
+        """Those whose notification has not gone out yet."""
+        query = select(incidents).where(~incidents.c.notified).order_by(incidents.c.id)
+        return {row.id: _incident(row) for row in self._rows(query)}
+
+    def told(self, numbers: list[int]) -> None:
+        with self._engine.begin() as connection:
+            connection.execute(update(incidents).where(incidents.c.id.in_(numbers)).values(notified=True))
+
+    def _writes(self, query: Select[Any]) -> list[Write]:
+        return [
+            Write(_time(row.time), row.point, row.action, row.old, row.new, row.why, row.confirmed, row.error)
+            for row in self._rows(query.order_by(writes.c.id))
+        ]
+
+    def _rows(self, query: Select[Any]) -> list[Row[Any]]:
+        with self._engine.connect() as connection:
+            return list(connection.execute(query))
+
+
+def _incident(row: Row[Any]) -> Incident:
+    return Incident(row.kind, _time(row.started), row.ended and _time(row.ended), row.cause)
+
+
+def _stamp(time: pd.Timestamp) -> datetime:
+    return time.tz_convert(None).floor("us").to_pydatetime()
+
+
+def _time(stamp: datetime) -> pd.Timestamp:
+    return pd.Timestamp(stamp, tz="UTC")
