@@ -11,6 +11,7 @@ from ..data_contracts.errors import UnusableDataError
 from ..data_contracts.glossary import OUTDOOR_TEMP, PRICE, PRICES, TRENDS, WEATHER
 from ..data_contracts.readiness import day_checks, reading_checks
 from ..data_contracts.screening import Screened, screen
+from ..data_contracts.site import Site
 from ..reporting.checks import checks_text
 from .ingest import Ingested
 from .inputs import assemble, bridge
@@ -40,6 +41,7 @@ def validate(run: Run, trends: Ingested, weather: Ingested, prices: Ingested) ->
     yesterday = store.plans.of(day - timedelta(1))
     in_force = yesterday.schedule.setpoint_c if yesterday else pd.Series(0.0, site.steps(day, days=0))
     inputs = assemble(site, day, valid[TRENDS], valid[WEATHER], valid[PRICES][PRICE], in_force)
+    run.alerts += _forecast_holes(site, valid[WEATHER], inputs)
     run.inputs_digest = _digest(inputs)
     return inputs
 
@@ -53,6 +55,19 @@ def quarantine(run: Run, sources: Sequence[Ingested]) -> Screened:
     )
     run.station.store.quarantine.update(screened.quarantine, dict(screened.valid))
     return screened
+
+
+def _forecast_holes(site: Site, weather: pd.DataFrame, inputs: Inputs) -> list[str]:
+    """What the plan had to put in place of a forecast."""
+    findings = []
+    for name, absent in weather.reindex(inputs.forecast.index).isna().items():
+        if len(missing := inputs.forecast.index[absent]):
+            findings.append(
+                f"The forecast has no {name} for {len(missing)} of its {len(absent)} steps, the first at "
+                f"{missing[0].tz_convert(site.timezone):%Y-%m-%d %H:%M}, so the plan "
+                + ("interpolates it." if name in inputs.forecast else "estimates it from recent days.")
+            )
+    return findings
 
 
 def _digest(inputs: Inputs) -> str:

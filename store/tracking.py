@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from filelock import FileLock
 from sqlalchemy import URL, Pool, create_engine, event
 
+from ..data_contracts.secrets import blanked
+
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
@@ -24,8 +26,8 @@ def is_server(uri: str) -> bool:
 
 
 def without_secrets(text: str) -> str:
-    """`text`, with the user and password taken out of any address in it."""
-    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+    """`text`, without the keys that were read, and with the user and password taken out of any address in it."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", blanked(text))
 
 
 def connect(workspace: Path) -> "MlflowClient":

@@ -1,8 +1,13 @@
 import json
 import os
 import shutil
+import sys
+import time
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from threading import Thread
+from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 from hypothesis import settings
@@ -83,3 +88,73 @@ def precool(capfd):
         return Finished(stop.value.code, *capfd.readouterr())
 
     return run
+
+
+@dataclass(frozen=True)
+class Asked:
+    path: str
+    query: dict
+    headers: dict
+
+
+class Web(ThreadingHTTPServer):
+    """Stands in for a service. `answer(asked)` gives a body, or (status, body, headers); a list of bytes trickles."""
+
+    daemon_threads = True
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.url, self.asked, self.answer = f"http://127.0.0.1:{self.server_port}", [], lambda asked: (404, "", {})
+
+    def handle_error(self, *_):
+        if not isinstance(sys.exception(), ConnectionError):  # the client has given up
+            super().handle_error(*_)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        address = urlsplit(self.path)
+        self.server.asked.append(asked := Asked(address.path, dict(parse_qsl(address.query)), dict(self.headers)))
+        answer = self.server.answer(asked)
+        status, body, headers = answer if isinstance(answer, tuple) else (200, answer, {})
+        self.send_response(status)
+        for header in headers.items():
+            self.send_header(*header)
+        self.end_headers()
+        for part in body if isinstance(body, list) else [body]:
+            self.wfile.write(part.encode() if isinstance(part, str) else part)
+            time.sleep(0.05 * isinstance(body, list))
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def web(monkeypatch):
+    """A server on loopback. It is also the proxy for every other host, so that no request can leave the machine."""
+    with Web() as server:
+        for name in ("http_proxy", "https_proxy", "all_proxy", "no_proxy"):
+            for spelling in (name, name.upper()):
+                monkeypatch.setenv(spelling, "127.0.0.1" if name == "no_proxy" else server.url)
+        monkeypatch.delenv("OPEN_METEO_API_KEY", raising=False)
+        Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def weather_answer():
+    """Makes a `web.answer` in Open-Meteo's shape from `values(variable, times)`."""
+    import pandas as pd
+
+    def make(values):
+        def answer(asked):
+            times = pd.date_range(asked.query["start_date"], asked.query["end_date"] + " 23:00", freq="1h", tz="UTC")
+            hourly = {variable: values(variable, times) for variable in asked.query["hourly"].split(",")}
+            return json.dumps(
+                {"utc_offset_seconds": 0, "hourly": {"time": [int(t.timestamp()) for t in times]} | hourly}
+            )
+
+        return answer
+
+    return make

@@ -1,0 +1,119 @@
+"""Weather from Open-Meteo. Its temperatures are of an instant, and its sun is the mean of the hour before the stamp."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Literal, TypeAlias
+from urllib.parse import urlencode
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ValidationError
+
+from ...data_contracts import grid
+from ...data_contracts.glossary import DEW_POINT, OUTDOOR_TEMP, SOLAR
+from ...data_contracts.secrets import secret
+from ...data_contracts.services import OpenMeteo
+from ...data_contracts.site import Site
+from .patience import ServiceError, patiently
+from .web import get, reason_in
+
+Api: TypeAlias = Literal["api", "archive-api", "previous-runs-api"]
+
+NAME = "Open-Meteo"
+KEY = "OPEN_METEO_API_KEY"
+VARIABLES = {OUTDOOR_TEMP: "temperature_2m", DEW_POINT: "dew_point_2m", SOLAR: "shortwave_radiation"}
+ARCHIVED_AFTER = 7 * grid.DAY
+"""The reanalysis is five days behind. The forecast API has the days since."""
+PUBLISHED_AFTER = 6 * grid.HOUR
+"""From the start of a weather model's run."""
+
+
+class _Answer(BaseModel):
+    hourly: dict[str, list[float | None]]
+
+
+def past_weather(source: OpenMeteo, site: Site, steps: pd.DatetimeIndex, now: pd.Timestamp) -> pd.DataFrame:
+    """The weather that came, with NaN for what the service lacks."""
+    old = steps < now - ARCHIVED_AFTER
+    parts: list[tuple[Api, pd.DatetimeIndex]] = [("archive-api", steps[old]), ("api", steps[~old])]
+
+    def ask(api: Api, times: pd.DatetimeIndex) -> pd.DataFrame:
+        (weather,) = _download(source, site, api, times, [""])
+        if weather[OUTDOOR_TEMP].isna().all():
+            raise ServiceError(f"{NAME} has no past temperatures from {_clock(site, times[0])} on.")
+        return weather
+
+    return pd.concat([patiently(source, lambda: ask(*part)) for part in parts if len(part[1])])  # noqa: B023
+
+
+def forecast(source: OpenMeteo, site: Site, steps: pd.DatetimeIndex) -> pd.DataFrame:
+    """The newest forecast, with a temperature for every step."""
+    return _whole(source, site, "forecast", lambda: _download(source, site, "api", steps, [""])[0])
+
+
+def forecast_as_of(source: OpenMeteo, site: Site, steps: pd.DatetimeIndex, moment: pd.Timestamp) -> pd.DataFrame:
+    """For each step, the forecast made whole days before it that had been published by `moment`."""
+    days_ahead = np.ceil((steps + grid.HOUR + PUBLISHED_AFTER - moment) / grid.DAY).to_numpy(int).clip(min=1)
+    leads = np.unique(days_ahead).tolist()
+
+    def ask() -> pd.DataFrame:
+        runs = _download(source, site, "previous-runs-api", steps, [f"_previous_day{lead}" for lead in leads])
+        return pd.concat([run[days_ahead == lead] for run, lead in zip(runs, leads, strict=True)])
+
+    try:
+        return _whole(source, site, "archive of forecasts", ask)
+    except ServiceError as failure:
+        fix = "Most of that archive starts in 2024: for earlier days, give [weather] a file."
+        raise ServiceError(f"{failure} {fix}" if moment.year < 2024 else str(failure)) from None
+
+
+def _whole(source: OpenMeteo, site: Site, what: str, download: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    def ask() -> pd.DataFrame:
+        weather = download()
+        if len(missing := weather.index[weather[OUTDOOR_TEMP].isna()]):
+            raise ServiceError(
+                f"{NAME}'s {what} has no temperature for {len(missing)} of the {len(weather)} steps needed, the first "
+                f"at {_clock(site, missing[0])}."
+            )
+        return weather
+
+    return patiently(source, ask)
+
+
+def _download(
+    source: OpenMeteo, site: Site, api: Api, steps: pd.DatetimeIndex, suffixes: Sequence[str]
+) -> list[pd.DataFrame]:
+    """A frame for each suffix. Times are asked for in UTC, as its local ones keep one offset through a clock change."""
+    key = secret(KEY) if os.environ.get(KEY) else ""
+    query = {
+        "latitude": source.latitude,
+        "longitude": source.longitude,
+        "hourly": ",".join(name + suffix for suffix in suffixes for name in VARIABLES.values()),
+        "start_date": (steps[0] - grid.HOUR).date(),
+        "end_date": (steps[-1] + 2 * grid.HOUR).date(),
+        "timezone": "GMT",
+        "timeformat": "unixtime",
+    } | ({"apikey": key} if key else {})
+    host = source.base_url or f"https://{'customer-' * bool(key)}{api}.open-meteo.com"
+    path = "archive" if api == "archive-api" else "forecast"
+    body = get(NAME, source, f"{host.rstrip('/')}/v1/{path}?{urlencode(query)}")
+    try:
+        hourly = pd.DataFrame(_Answer.model_validate_json(body).hourly, dtype=float).set_index("time").sort_index()
+    except (ValidationError, ValueError, KeyError):
+        hourly = pd.DataFrame()
+    if hourly.empty or not (np.diff(hourly.index) == 3600).all():
+        raise ServiceError(f"{NAME}'s answer holds no hourly weather ({reason_in(body) or 'it gives no reason'}).")
+    middles = (steps + site.step_length / 2).tz_convert(None).to_numpy("datetime64[s]").astype(float)
+
+    def at_middles(signal: str, variable: str) -> np.ndarray:
+        centres = hourly.index.to_numpy() - (1800 if signal == SOLAR else 0)
+        return np.asarray(np.interp(middles, centres, hourly.reindex(columns=[variable])[variable], np.nan, np.nan))
+
+    return [
+        pd.DataFrame({signal: at_middles(signal, name + suffix) for signal, name in VARIABLES.items()}, steps)
+        for suffix in suffixes
+    ]
+
+
+def _clock(site: Site, moment: pd.Timestamp) -> str:
+    return f"{moment.tz_convert(site.timezone):%Y-%m-%d %H:%M}"

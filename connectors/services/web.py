@@ -1,0 +1,85 @@
+"""One HTTP request, limited in time and size. Its errors never quote the address, which may hold a key."""
+
+import logging
+import re
+from collections.abc import Mapping
+from email.utils import parsedate_to_datetime
+from time import monotonic, time
+
+import httpx
+
+from ...data_contracts.secrets import blanked
+from ...data_contracts.services import Service
+from .patience import ServiceError, excerpt
+
+LARGEST_BYTES = 64 * 2**20
+RATE_LIMIT_BACKOFFS = 30
+"""The pause after a 429 that names none: by default a minute, which is the shortest window that limits count in."""
+PASSING = (404, 408, 425, 429)
+"""Besides the 5xx. A day's file is not found until it is published."""
+_REASON = re.compile(r'"(?:reason|message|detail)"\s*:\s*"([^"]*)|<text>([^<]*)')
+
+
+def _without_keys(record: logging.LogRecord) -> bool:
+    record.msg, record.args = blanked(re.sub(r"\?\S*", "", record.getMessage())), ()
+    return True
+
+
+for _name in ("httpx", "httpcore.http11"):  # they log each address, and each answer's headers
+    logging.getLogger(_name).addFilter(_without_keys)
+
+
+def get(name: str, service: Service, url: str, headers: Mapping[str, str] | None = None) -> bytes:
+    """The body of a good answer. A redirect is not followed with `headers`, which it would hand to another host."""
+    deadline, body = monotonic() + service.timeout_s, bytearray()
+    slow = ServiceError(f"{name} did not answer within {service.timeout_s:g} s.")
+    try:
+        with httpx.stream(
+            "GET", url, headers=headers, timeout=service.timeout_s, follow_redirects=not headers
+        ) as answer:
+            for chunk in answer.iter_bytes():
+                body += chunk
+                if monotonic() > deadline:
+                    raise slow
+                if len(body) > LARGEST_BYTES:
+                    raise ServiceError(f"{name} sent over {LARGEST_BYTES >> 20} MiB. Ask it for less.", final=True)
+    except httpx.TimeoutException:
+        raise slow from None
+    except (httpx.InvalidURL, httpx.LocalProtocolError, UnicodeError):
+        raise ServiceError(f"{name} can't be asked: check its address, headers and key.", final=True) from None
+    except httpx.HTTPError as error:
+        raise ServiceError(f"{name} is down or out of reach ({excerpt(str(error))}).") from None
+    if not answer.is_success:
+        raise _refusal(name, service, answer, bytes(body))
+    if not body.strip():
+        raise ServiceError(f"{name} gave an empty answer.")
+    return bytes(body)
+
+
+def reason_in(body: bytes) -> str:
+    """What an error's JSON or XML says, or else nothing."""
+    found = _REASON.search(body.decode(errors="replace"))
+    return excerpt(found[1] or found[2] or "") if found else ""
+
+
+def _refusal(name: str, service: Service, answer: httpx.Response, body: bytes) -> ServiceError:
+    status = answer.status_code
+    said = ": ".join(filter(None, (f"HTTP {status}", reason_in(body))))
+    pause_s = _retry_after_s(answer.headers.get("Retry-After", ""))
+    if status == 429:
+        pause_s = RATE_LIMIT_BACKOFFS * service.backoff_s if pause_s is None else pause_s
+        return ServiceError(f"{name} is limiting our requests ({said}).", pause_s=pause_s)
+    if status in (401, 403):
+        return ServiceError(f"{name} refused access ({said}). Check the key.", final=True)
+    if status >= 500 or status in PASSING:
+        return ServiceError(
+            f"{name} {'has no such page' if status == 404 else 'failed'} ({said}).", pause_s=pause_s or 0
+        )
+    return ServiceError(f"{name} refused the request ({said}). Check its keys in the site file.", final=True)
+
+
+def _retry_after_s(header: str) -> float | None:
+    try:
+        return int(header) if header.strip().isdigit() else parsedate_to_datetime(header).timestamp() - time()
+    except ValueError:
+        return None

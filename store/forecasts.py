@@ -1,0 +1,32 @@
+"""Weather forecasts as they were issued, so that a day planned again is planned on what was known then."""
+
+from datetime import date
+
+import pandas as pd
+from sqlalchemy import Engine, insert, select
+
+from .database import from_stamps, to_stamps
+from .tables import forecasts
+
+
+class Forecasts:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def add(self, day: date, place: str, issued: pd.Timestamp, forecast: pd.DataFrame) -> None:
+        steps = forecast.astype(object).where(forecast.notna(), None).to_dict("list")
+        steps["time"] = [stamp.isoformat() for stamp in to_stamps(forecast.index)]
+        (issued_at,) = to_stamps(pd.Index([issued]))
+        with self._engine.begin() as connection:
+            connection.execute(insert(forecasts).values(day=day, place=place, issued_at=issued_at, steps=steps))
+
+    def newest(self, day: date, place: str, earliest: pd.Timestamp, latest: pd.Timestamp) -> pd.DataFrame | None:
+        """The last forecast for `day` that was issued between the two times."""
+        issued = forecasts.c.issued_at.between(*to_stamps(pd.Index([earliest, latest])))
+        query = select(forecasts.c.steps).where(forecasts.c.day == day, forecasts.c.place == place, issued)
+        with self._engine.connect() as connection:
+            steps = connection.scalar(query.order_by(forecasts.c.issued_at.desc()).limit(1))
+        if steps is None:
+            return None
+        times = from_stamps(pd.Index(steps.pop("time")))
+        return pd.DataFrame(steps, times, dtype=float)
