@@ -35,6 +35,10 @@ class Settlement:
     """With `indoor_error_k`, the RMSE of what the plan expected."""
     planned_cost: float | None = None
     """On a day that was not `followed`, as in shadow mode: an estimate of what the plan would have cost."""
+    demand_cost: float = 0
+    baseline_demand_cost: float = 0
+    planned_demand_cost: float = 0
+    """The part of each cost that is the day's share of the month's demand charges."""
 
     @property
     def saved(self) -> float | None:

@@ -85,6 +85,13 @@ class UsMarket(Service, Market):
     base_url: Address | None = None
     """A mirror to ask in place of the market's own hosts."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _known(cls, given: dict[str, object]) -> dict[str, object]:
+        if given.get("service") not in get_args(UsMarketName):
+            raise ValueError(f"service must be one of entsoe, {', '.join(get_args(UsMarketName))}.")
+        return given
+
 
 class OpenMeteo(Service):
     service: Literal["open-meteo"]
@@ -112,9 +119,7 @@ class Historian(Service):
 def _price_form(given: object) -> str:
     keys = given if isinstance(given, dict) else {}
     if "service" in keys:
-        if keys["service"] == "entsoe":
-            return "ENTSO-E"
-        return "a US market" if keys["service"] in get_args(UsMarketName) else ""
+        return "ENTSO-E" if keys["service"] == "entsoe" else "a US market"
     if "file" in keys or "url" in keys:
         return "a file" if "file" in keys else "a URL"
     return "a file" if "column" in keys and "rate" not in keys else "a tariff"
@@ -134,11 +139,7 @@ PriceSource: TypeAlias = Annotated[
     | Annotated[PriceUrl, Tag("a URL")]
     | Annotated[Entsoe, Tag("ENTSO-E")]
     | Annotated[UsMarket, Tag("a US market")],
-    Discriminator(
-        _price_form,
-        custom_error_type="value_error",
-        custom_error_context={"error": f"service must be one of entsoe, {', '.join(get_args(UsMarketName))}."},
-    ),
+    Discriminator(_price_form),
 ]
 WeatherSource: TypeAlias = Annotated[
     Annotated[Weather, Tag("a file")] | Annotated[OpenMeteo, Tag("a service")], _form_by("service", "latitude")

@@ -15,8 +15,9 @@ from .equipment import Equipment, Safety, points_of
 from .errors import BadInputError
 from .glossary import SETPOINT, SIGNALS
 from .mistakes import explain
+from .services import OpenMeteo, PriceSource, TrendSource, WeatherSource
 from .site import Baseline, Comfort, Limits, Range, Site
-from .sources import Prices, Trends, Weather
+from .tariff import Event, Tariff
 
 log = logging.getLogger(__name__)
 
@@ -29,10 +30,10 @@ class Description:
 
     path: Path
     site: Site
-    trends: Trends | Simulator | None
+    trends: TrendSource | Simulator | None
     """None where the controller's points give all the readings."""
-    prices: Prices | None
-    weather: Weather | None
+    prices: PriceSource | None
+    weather: WeatherSource | None
     dispatch: Dispatch
     safety: Safety
 
@@ -59,8 +60,8 @@ class Description:
 class SiteFile(Description):
     """A site file with all that planning needs."""
 
-    prices: Prices
-    weather: Weather
+    prices: PriceSource
+    weather: WeatherSource
 
 
 def load_site(path: Path) -> SiteFile:
@@ -92,10 +93,10 @@ def describe_site(path: Path) -> Description:
 class _Document(Site):
     """The whole file, with temperatures still in its own unit so that messages quote what the user wrote."""
 
-    trends: Trends | None = None
+    trends: TrendSource | None = None
     simulator: Simulator | None = None
-    prices: Prices | None = None
-    weather: Weather | None = None
+    prices: PriceSource | None = None
+    weather: WeatherSource | None = None
     dispatch: Dispatch | None = None
     safety: Safety = Safety()
 
@@ -104,7 +105,7 @@ class _Document(Site):
         if self.trends and self.simulator:
             raise ValueError("[trends] and [simulator] both give the building's readings. Remove one.")
         points = points_of(self.dispatch if isinstance(self.dispatch, Equipment) else None)
-        if isinstance(self.trends, Trends):
+        if self.trends:
             points.check_zones([column.label for column in self.trends.columns.indoor_temp])
         if not self.trends and not self.simulator and not (points.power and points.indoor_temp):
             raise ValueError("The table [trends] is missing. Add it, with the file and columns of the trend logs.")
@@ -112,7 +113,16 @@ class _Document(Site):
             raise ValueError('dispatch.to = "simulator" and the table [simulator] go together. Give both or neither.')
         if self.simulator and (self.step, self.mode) != ("1h", "cooling"):
             raise ValueError('The reference office is hourly and only cools. Write step = "1h" and mode = "cooling".')
+        if self.simulator and isinstance(self.weather, OpenMeteo):
+            raise ValueError("A simulated building needs its true weather beforehand. Give [weather] a file.")
         return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tariff_is_under_prices(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if "tariff" in given:
+            raise ValueError("The tariff's keys belong under [prices]. Move them there.")
+        return given
 
     @model_validator(mode="after")
     def _baseline_keeps_the_dead_band(self) -> Self:
@@ -192,9 +202,19 @@ def _in_celsius(path: Path, document: _Document) -> Site:
     def bounds(key: str, given: Range) -> Range:
         return Range(celsius(key, given.low), celsius(key, given.high))
 
+    def event(given: Event) -> Event:
+        if not given.band:
+            return given
+        band = Range(*given.band)
+        if not all(map(band.holds, document.comfort.band)):
+            raise _refusal(path, [f"prices.events: band = {band} must hold comfort.band = {comfort.band}. Widen it."])
+        return given.model_copy(update={"band": tuple(bounds("prices.events.band", band))})
+
+    tariff = document.prices or Tariff()
     comfort, limits, baseline = document.comfort, document.limits, document.baseline
     occupied, change = limits.occupied_setpoint, limits.setpoint_change_per_h
     converted = {
+        "tariff": {key: getattr(tariff, key) for key in Tariff.model_fields} | {"events": [*map(event, tariff.events)]},
         "comfort": comfort.model_copy(update={"band": bounds("comfort.band", comfort.band)}),
         "baseline": Baseline(
             occupied=celsius("baseline.occupied", baseline.occupied),

@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ..connectors.files import Readings, read_prices, read_trends, read_weather
 from ..data_contracts import grid
 from ..data_contracts.alignment import clock_offset_h
 from ..data_contracts.assessment import Assessment, Walk
@@ -28,15 +27,16 @@ from ..data_contracts.readiness import reading_checks
 from ..data_contracts.screening import label, screen
 from ..data_contracts.site import Site
 from ..data_contracts.site_file import Description
-from ..data_contracts.sources import Trends
 from ..models.days import LEAST_SHARE, usable_days
 from ..models.evidence import weigh_evidence
 from ..models.threads import one_thread
 from ..models.version import RECIPES
 from ..models.walk import walk_forward
 from .inputs import history_until
+from .prospect import DAYS as PRICED_DAYS
 from .prospect import likely_saving
 from .retrain import LEAST_DAYS
+from .whole_history import read_history
 
 log = logging.getLogger(__name__)
 Progress: TypeAlias = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
@@ -52,7 +52,9 @@ USELESS_K = 1.5
 @one_thread()
 def assess(file: Description, progress: Progress) -> Assessment:
     site = file.site
-    read = _read(file)
+    read = read_history(file, PRICED_DAYS)
+    for note in (note for readings in read.values() for note in readings.notes):
+        log.info("%s", note)
     screened = screen(
         site, *({name: getattr(it, part) for name, it in read.items()} for part in ("values", "rejected"))
     )
@@ -82,21 +84,6 @@ def assess(file: Description, progress: Progress) -> Assessment:
     return Assessment(
         len(starts), walk, tuple(faults), tuple(obstacles), evidence.enough, evidence.finding, saving, finding
     )
-
-
-def _read(file: Description) -> dict[str, Readings]:
-    if not isinstance(file.trends, Trends):
-        raise BadInputError(f"{file.path}: assess needs [trends]. For a simulated building, use precool simulate.")
-    read = {TRENDS: read_trends(file.trends, file.folder, file.site)}
-    if read[TRENDS].values.empty:
-        raise BadInputError(f"{file.path}: the trends hold no readings. Check the file with precool read.")
-    if file.weather:
-        read[WEATHER] = read_weather(file.weather, file.folder, file.site)
-    if file.prices:
-        read[PRICES] = read_prices(file.prices, file.folder, file.site)
-    for note in (note for readings in read.values() for note in readings.notes):
-        log.info("%s", note)
-    return read
 
 
 def _history(site: Site, trends: pd.DataFrame, weather: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,6 @@ from ..data_contracts import grid
 from ..data_contracts.destinations import Simulator
 from ..data_contracts.glossary import PRICE, PRICES, TRENDS, WEATHER
 from ..data_contracts.services import Historian, OpenMeteo, PriceFile, PriceService
-from ..data_contracts.sources import Prices
 from . import price_feed, weather_feed
 from .inputs import HISTORY
 from .run import Run
@@ -36,14 +35,15 @@ def ingest_trends(run: Run, until: pd.Timestamp | None = None) -> Ingested:
     midnight = grid.day_start(run.day, site.timezone)
     until = until or site.run_time(run.day)
     end = midnight + (until - midnight) // site.step_length * site.step_length
-    if isinstance(station.file.trends, Simulator):
+    if isinstance(source := station.file.trends, Simulator):
         return _keep(run, TRENDS, station.building.trends_before(run.day), end)
-    if isinstance(source := station.file.trends, Historian):
+    if isinstance(source, Historian):
         cache, since = station.file.state_folder / "historian", until - HISTORY
         # The month before is asked for too, so that a value that is logged on change is known from the start.
         read = query_trends(source, station.file.folder, cache, site, since - 31 * grid.DAY, until)
-        return _keep(run, TRENDS, replace(read, values=read.values[read.values.index >= since]), end)
-    logged = station.file.trends and read_trends(station.file.trends, station.file.folder, site, until)
+        logged: Readings | None = replace(read, values=read.values[read.values.index >= since])
+    else:
+        logged = source and read_trends(source, station.file.folder, site, until)
     return _keep(run, TRENDS, with_samples(station, logged), end)
 
 
@@ -66,7 +66,7 @@ def past_prices(run: Run) -> Ingested:
 
 def _market_prices(run: Run) -> Ingested:
     source, end = run.station.file.prices, _end_of_day(run)
-    if isinstance(source, Prices):
+    if isinstance(source, PriceFile):
         return _keep(run, PRICES, run.station.prices, end)
     if isinstance(source, PriceService):
         return _stored(run, PRICES, [PRICE], end)

@@ -13,7 +13,7 @@ from ..models.threads import one_thread
 from ..models.version import Version
 from ..scheduling import descent, search
 from ..scheduling.deadline import in_time
-from ..scheduling.explain import explain
+from ..scheduling.explain import explain, explain_meter
 from ..scheduling.horizon import Horizon
 from ..scheduling.pose import pose, stubborn_zones
 from ..scheduling.probes import probe_setpoints
@@ -56,6 +56,9 @@ def optimize(site: Site, inputs: Inputs, version: Version, horizon: Horizon | No
     indoor_temp_c = pd.DataFrame(predicted.indoor_temp_c[0, today], steps, list(version.chain.scale.zones))
     if version.evidence.enough:
         reason = explain(site, setpoint_c, power_kw, baseline_kw, indoor_temp_c, inputs.prices.loc[steps])
+        if problem.meter:
+            said, warnings = explain_meter(site, problem.meter, power_kw)
+            reason, alerts = " ".join([*said, reason]), [*alerts, *warnings]
     else:
         reason = f"{version.evidence.finding} Today's small changes, in band while people are in, are there to show it."
     return Schedule(

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..connectors.atomic import write_atomically
 from ..data_contracts.errors import BadInputError, PrecoolError
-from ..data_contracts.glossary import PRICES, TRENDS, WEATHER
+from ..data_contracts.glossary import PRICE, PRICES, TRENDS, WEATHER
 from ..data_contracts.site_file import SiteFile
 from ..store.mirror import Mirror
 from ..store.site_store import Store, sqlite_in
@@ -40,7 +40,10 @@ def write_report(file: SiteFile) -> tuple[Path, Path]:
         plans = [store.plans.load(heading) for heading in store.plans.headings().values()]
         if not plans:
             raise nothing
-        readings = [store.readings.of(source) for source in (TRENDS, WEATHER, PRICES)]
+        site, first, last = file.site, plans[0].schedule.day, plans[-1].schedule.day
+        market = store.readings.of(PRICES).reindex(index=site.steps(first, (last - first).days + 1), columns=[PRICE])
+        prices = site.tariff.prices(market[PRICE], site.step_length, site.timezone).to_frame()
+        readings = [store.readings.of(TRENDS), store.readings.of(WEATHER), prices]
         plot = plan_plot(file, [plan.schedule for plan in plans], *readings)
         text = page(file, plans, store.plans.settlements(), store.quarantine.held(), plot)
     finally:

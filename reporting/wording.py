@@ -7,6 +7,7 @@ from typing import TypeVar
 import pandas as pd
 
 from ..data_contracts.results import Savings, Settlement
+from ..data_contracts.services import UsMarket
 from ..data_contracts.site import Site
 from ..data_contracts.site_file import SiteFile
 
@@ -19,7 +20,7 @@ def degrees(site: Site, celsius: Temperature) -> Temperature:
 
 def currency(file: SiteFile) -> str:
     """The code in the prices' unit; empty if the site file gives none."""
-    found = re.match(r"[A-Z]{3}\b", file.prices.unit or "")
+    found = re.match(r"[A-Z]{3}\b", file.prices.unit or ("USD" if isinstance(file.prices, UsMarket) else ""))
     return found[0] if found else ""
 
 

@@ -33,6 +33,7 @@ class Demand:
     peaks: tuple[Peak, ...]
     cap_kw: Floats
     """Infinite outside events."""
+    error_kw: float
 
     @classmethod
     def of(cls, site: Site, history: pd.DataFrame, times: pd.DatetimeIndex, error_kw: float = 0) -> Self | None:
@@ -48,18 +49,23 @@ class Demand:
         recent = history[history.index >= times[0] - RECENT]
         free_kw = [max(peak.paid_kw, _coming_kw(site, recent, peak, times)) - error_kw for peak in charged]
         charged = [replace(peak, paid_kw=max(kw, 0)) for peak, kw in zip(charged, free_kw, strict=True)]
-        return cls(_usual_rest_kw(site, recent, times), tuple(charged), np.maximum(cap_kw - error_kw, 0))
+        return cls(_usual_rest_kw(site, recent, times), tuple(charged), cap_kw, error_kw)
 
     @property
     def per_kw(self) -> float:
         """The most that one more kW in a step can cost."""
         return float(np.max(sum(peak.per_kw * peak.counted for peak in self.peaks)))
 
+    @property
+    def room_kw(self) -> Floats:
+        """What the plant may draw to be sure of keeping the caps."""
+        return np.maximum(self.cap_kw - self.error_kw - self.rest_kw, 0)
+
     def cost(self, power_kw: Floats) -> Floats:
         return np.asarray(sum(peak.cost(power_kw + self.rest_kw) for peak in self.peaks))
 
     def over_cap_kw(self, power_kw: Floats) -> Floats:
-        return np.maximum(power_kw + self.rest_kw - self.cap_kw, 0)
+        return np.maximum(power_kw - self.room_kw, 0)
 
 
 def _rest_kw(trends: pd.DataFrame) -> "pd.Series[float]":

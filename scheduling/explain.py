@@ -6,6 +6,7 @@ import pandas as pd
 from ..data_contracts.day import Flags
 from ..data_contracts.site import Site
 from .comfort import discomfort_kh
+from .demand import Demand
 from .rules import from_cheap_edge
 
 STORING_K = 0.5
@@ -39,7 +40,14 @@ def explain(
             f"to draw less {_span(site, times, spared)} at {dear:.3f}."
         )
     elif stored and occupied[stored.stop :].any():
-        why = f"{verb} {_span(site, times, stored)}, when it takes less energy or the band needs it later."
+        need = (
+            "to spread the load"
+            if site.tariff.demand_charges
+            else "when it takes less energy or the band needs it later"
+        )
+        why = f"{verb} {_span(site, times, stored)}, {need}."
+    elif occupied.any() and site.tariff.demand_charges:
+        why = "Stores no more than the band and the peak need."
     elif occupied.any():
         edge = "top" if cooling else "bottom"
         why = f"Stays near the {edge} of the band while people are in: prices vary too little to pay for storing."
@@ -48,6 +56,24 @@ def explain(
     if (outside_kh := discomfort_kh(site, indoor_temp_c)) >= NOTABLE_KH:
         return f"{why} The band can't be held throughout: an estimated {outside_kh:.1f} K·h outside it."
     return why
+
+
+def explain_meter(site: Site, meter: Demand, power_kw: "pd.Series[float]") -> tuple[list[str], list[str]]:
+    """What the plan does about demand charges and caps, and an alert if it expects to pass a cap."""
+    times, today = pd.DatetimeIndex(power_kw.index), slice(len(power_kw))
+    metered_kw, cap_kw = power_kw.to_numpy() + meter.rest_kw[today], meter.cap_kw[today]
+    said, alerts = [], []
+    if charged := [peak.counted[today] for peak in meter.peaks if peak.counted[today].any()]:
+        peak_kw = metered_kw[min(charged, key=np.count_nonzero)].max()
+        said.append(f"Counts the demand charge, with a peak of {peak_kw:.0f} kW expected today.")
+    if capped := _heaviest_run(np.isfinite(cap_kw), np.ones(len(times))):
+        said.append(f"An event caps power at {cap_kw[capped].min():g} kW {_span(site, times, capped)}.")
+    if over := _heaviest_run(metered_kw > cap_kw, metered_kw - cap_kw):
+        alerts.append(
+            f"The cap can't be kept within the comfort band: up to {(metered_kw - cap_kw)[over].max():.1f} kW too "
+            f"much is expected {_span(site, times, over)}."
+        )
+    return said, alerts
 
 
 def _heaviest_run(chosen: Flags, weights: np.ndarray) -> slice | None:

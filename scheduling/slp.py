@@ -120,7 +120,7 @@ class _Program:
             room = peak.paid_kw - meter.rest_kw - power.value
             for step in np.flatnonzero(peak.counted):
                 self.lp += LpAffineExpression([*self._terms(power.slope[step]), (above, -1.0)]) <= float(room[step])
-        self._between(power, -np.inf, meter.cap_kw - meter.rest_kw, problem.penalties.over_cap_per_kwh * problem.step_h)
+        self._between(power, -np.inf, meter.room_kw, problem.penalties.over_cap_per_kwh * problem.step_h)
 
     def limit_moves(self) -> None:
         """Each move of the set-point has a price, and the site may limit its size."""

@@ -12,6 +12,7 @@ from ..data_contracts.errors import PrecoolError
 from ..data_contracts.site import Site
 from .control import Control
 from .database import connect
+from .forecasts import Forecasts
 from .plans import Plans
 from .readings import Quarantine, Readings
 from .versions import Versions
@@ -30,6 +31,7 @@ class Store:
         self.engine = connect(url, site.name)
         self.readings = Readings(self.engine, site)
         self.quarantine = Quarantine(self.engine)
+        self.forecasts = Forecasts(self.engine)
         self.versions = Versions(self.engine)
         self.plans = Plans(self.engine)
         self.control = Control(self.engine)

@@ -109,6 +109,20 @@ settlements = Table(
     Column("indoor_error_k", Double),
     Column("power_error_kw", Double),
     Column("planned_cost", Double),
+    Column("demand_cost", Double, nullable=False, server_default="0"),
+    Column("baseline_demand_cost", Double, nullable=False, server_default="0"),
+    Column("planned_demand_cost", Double, nullable=False, server_default="0"),
+)
+
+# Append-only. `place` is the latitude, longitude and step that `steps` are for.
+forecasts = Table(
+    "forecasts",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("day", Date, nullable=False, index=True),
+    Column("place", Text, nullable=False),
+    Column("issued_at", DateTime, nullable=False),
+    Column("steps", JSON, nullable=False),
 )
 
 # The audit log. A row is added before its write, and then given the outcome.

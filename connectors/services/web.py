@@ -72,9 +72,8 @@ def _refusal(name: str, service: Service, answer: httpx.Response, body: bytes) -
     if status in (401, 403):
         return ServiceError(f"{name} refused access ({said}). Check the key.", final=True)
     if status >= 500 or status in PASSING:
-        return ServiceError(
-            f"{name} {'has no such page' if status == 404 else 'failed'} ({said}).", pause_s=pause_s or 0
-        )
+        what = "has no such page" if status == 404 else "failed"
+        return ServiceError(f"{name} {what} ({said}).", pause_s=pause_s or 0)
     return ServiceError(f"{name} refused the request ({said}). Check its keys in the site file.", final=True)
 
 

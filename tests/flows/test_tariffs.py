@@ -1,0 +1,132 @@
+import json
+import sqlite3
+import time
+from contextlib import closing
+from datetime import date
+
+import httpx
+import pandas as pd
+import pytest
+
+from precool.data_contracts.site_file import load_site
+from precool.engine.station import open_site
+from precool.flows.orchestration import send_what_is_queued
+
+FILE = 'file = "prices.csv"\ncolumn = "price_per_mwh"\nunit = "USD/MWh"'
+TABLE = """unit = "USD/kWh"
+rate = 0.08
+periods = [{ rate = 0.24, hours = "12:00-18:00", days = "Mon-Fri" }]
+"""
+BASELINE = [26.0] * 7 + [23.0] * 12 + [26.0] * 5
+
+
+def plan(precool, folder):
+    done = precool("run", folder.site, "--date", "2018-07-23", "--json")
+    assert (done.code, done.json["status"]) == (0, "optimized"), done.stderr
+    return pd.DataFrame(done.json["schedule"]), done.json["reason"]
+
+
+def settlements(folder):
+    with open_site(load_site(folder.site)) as station:
+        return station.store.plans.settlements()
+
+
+def test_table_gives_the_same_plan_as_the_same_prices_in_a_file(precool, planned):
+    prices = planned.read("prices")
+    local = pd.DatetimeIndex(prices.index)
+    peak = (local.hour >= 12) & (local.hour < 18) & (local.day_of_week < 5)
+    planned.write("prices", prices.assign(price_per_mwh=80 + 160 * peak))
+    from_file, _ = plan(precool, planned)
+    planned.edit(FILE, TABLE)
+    from_table, reason = plan(precool, planned)
+    pd.testing.assert_frame_equal(from_table, from_file, check_exact=True)
+    assert "at 0.080 a kWh, to draw less" in reason
+
+
+def test_event_caps_power_and_a_wider_band_is_used(precool, planned):
+    planned.edit(FILE, 'unit = "USD/kWh"\nrate = 0.1\n')
+    free, _ = plan(precool, planned)
+    window = "start = 2018-07-23T13:00:00, end = 2018-07-23T17:00:00"
+    planned.edit("rate = 0.1\n", f"rate = 0.1\nevents = [{{ {window}, cap_kw = 6, band = [22, 26] }}]\n")
+    capped, reason = plan(precool, planned)
+    assert capped["power_kw"][13:17].max() <= 6 < free["power_kw"][13:17].min()
+    assert 24.2 < capped["indoor_temp_c"][13:17].max() <= 26
+    assert capped["indoor_temp_c"][7:13].max() <= 24.05
+    assert "6 kW" in reason
+
+
+def test_settled_days_add_up_to_the_demand_charge_on_the_buildings_meter(precool, planned):
+    trends = planned.read("trends")
+    trends["Main"] = trends["HVAC"] + 40 + 60 * (trends.index == "2018-07-22T15:00:00-04:00")
+    planned.write("trends", trends)
+    planned.edit('power = "HVAC"', 'power = "HVAC"\nbuilding_power = "Main"')
+    planned.edit(FILE, TABLE + "demand_charge_per_kw = 15\n")
+    plan(precool, planned)
+    settled, ran = settlements(planned).values(), trends.loc["2018-07-21":"2018-07-23"]
+    raised_kw = ran["Main"].max() - trends.loc[:"2018-07-21", "Main"].max()
+    assert raised_kw > 10
+    assert [day.demand_cost for day in settled][-1] > 0
+    assert sum(day.cost for day in settled) == pytest.approx(0.08 * ran["HVAC"].sum() + 15 * raised_kw)
+    assert all(day.baseline_low <= day.baseline_cost <= day.baseline_high for day in settled)
+    assert sum(day.baseline_demand_cost for day in settled) == pytest.approx(15 * raised_kw, abs=15 * 30)
+
+
+def test_simulated_site_and_simulate_give_the_same_bills_across_a_months_end(precool, make_site, tmp_path):
+    folder = make_site(tmp_path / "site", date(2018, 7, 31))
+    files = "--prices", folder.path / "prices.csv", "--weather", folder.path / "weather.csv"
+    simulated = precool(
+        *("simulate", *files, "--timezone", "America/New_York", "--from", "2018-07-31", "--days", 3, "--json"),
+        *("--history-days", 14, "--strategy", "learned,fixed", "--demand-charge", 15),
+    ).json["strategies"]
+    head = folder.site.read_text().partition("[limits]")[0]
+    folder.site.write_text(
+        f"{head}[limits]\nsetpoint = [15, 35]\noccupied_setpoint = [15, 35]\npower_kw = [0, 50]\n"
+        "ramp_kw_per_h = [-40, 30]\n[baseline]\noccupied = 23\nunoccupied = 23\n"
+        '[simulator]\nbuilding = "reference"\nstart = 2018-07-31\nhistory_days = 14\n'
+        f'[weather]\nfile = "weather.csv"\n[prices]\n{FILE}\ndemand_charge_per_kw = 15\n'
+    )
+    assert precool("backfill", folder.site, "--from", "2018-07-31", "--to", "2018-08-02").code == 0
+    settled = settlements(folder).values()
+    assert [day.cost for day in settled] == pytest.approx([day["cost"] for day in simulated["learned"]["days"]])
+    assert [day.baseline_cost for day in settled] == pytest.approx([day["cost"] for day in simulated["fixed"]["days"]])
+    assert 0 < sum(day.demand_cost for day in settled) < sum(day.baseline_demand_cost for day in settled)
+
+
+def test_site_on_services_plans_and_then_falls_back_with_no_key_on_record(
+    precool, planned, web, weather_answer, prefect_server, monkeypatch
+):
+    key = "k3y-that-must-not-leak"
+    monkeypatch.setenv("FEED_KEY", key)
+    monkeypatch.setenv("OPEN_METEO_API_KEY", key)
+    with closing(sqlite3.connect(planned.path / "bas.db")) as database:
+        planned.read("trends").to_sql("log", database)
+    query = "SELECT * FROM log WHERE time >= :start AND time < :end"
+    planned.edit('file = "trends.csv"', f'database = "sqlite:///bas.db"\nquery = "{query}"')
+    planned.edit(FILE, f'url = "{web.url}/prices/{{date}}?key=${{FEED_KEY}}"\nbackoff_s = 0\nretries = 1')
+    planned.edit(
+        'file = "weather.csv"\n[weather.columns]\noutdoor_temp = "outdoor_temp_c"',
+        f'service = "open-meteo"\nlatitude = 36.1\nlongitude = -79.9\nbase_url = "{web.url}"',
+    )
+    outdoor = planned.read("weather")["outdoor_temp_c"]
+    outdoor.index = pd.to_datetime(outdoor.index, utc=True)
+    weather = weather_answer(lambda name, times: outdoor.reindex(times, method="nearest").tolist())
+    web.answer = lambda asked: planned.read("prices").to_csv() if "prices" in asked.path else weather(asked)
+    plan(precool, planned)
+
+    limited = 429, json.dumps({"message": f"Quota of {key} is used up"}), {"Retry-After": "0"}
+    web.answer = lambda asked: limited if "prices" in asked.path else weather(asked)
+    done = precool("run", planned.site, "--date", "2018-07-24", "--json")
+    assert (done.code, [step["setpoint_c"] for step in done.json["schedule"]]) == (3, BASELINE)
+    assert "is limiting our requests (HTTP 429: Quota of *** is used up). It was asked 2 times." in done.json["reason"]
+    assert date(2018, 7, 23) in settlements(planned)
+
+    send_what_is_queued()
+    for _ in range(100):
+        shown = "".join(httpx.post(f"{prefect_server}/{it}/filter").text for it in ("logs", "task_runs", "flow_runs"))
+        if shown.count("Quota of") >= 2:
+            break
+        time.sleep(0.2)
+    assert shown.count("Quota of") >= 2
+    kept = b"".join(path.read_bytes() for path in planned.path.rglob("*") if path.is_file())
+    assert b"Quota of" in b"".join(path.read_bytes() for path in planned.path.rglob("mlflow.db*"))
+    assert key not in done.stdout + done.stderr + shown + kept.decode("latin-1")
