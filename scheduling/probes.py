@@ -4,15 +4,18 @@ from datetime import date
 
 import numpy as np
 
+from ..data_contracts import grid
 from ..data_contracts.day import Floats
 from ..data_contracts.site import Site
-from .rules import dear_edge, from_cheap_edge, occupied_within
+from .rules import NOON, dear_edge, from_cheap_edge, occupied_within
 
 BLOCK_H = (2, 3, 4)
 INSET = 0.15
 """The share of the band left free at each edge, for a thermostat that overshoots."""
 RECOVERY_H = 3
 """The set-point is back in band this long before people come."""
+STORES_EVERY = 2
+"""Every other working day holds one level from midnight to noon, to show what the slow mass does."""
 FIRST_REST_K = 1.0
 WIDER_A_DAY_K = 0.5
 
@@ -26,9 +29,11 @@ def probe_setpoints(site: Site, day: date, days_learned: int) -> Floats:
     easy = (np.arange(len(lengths)) + random.integers(2)) % 2 == 1
     depth = random.uniform(0.6, 1, len(lengths))
     ease = np.where(easy, 0.5 + depth / 2, 0.5 - depth / 2)[block]
+    storing = site.workday(times) & (grid.clock_hours(times, site.timezone) < NOON) & (day.toordinal() % STORES_EVERY == 0)
+    ease = np.where(storing, 0, ease)
     dear, cheap = dear_edge(site), from_cheap_edge(site, 0)
     in_band = dear + (cheap - dear) * (INSET + (1 - 2 * INSET) * ease)
     baseline_k = abs(site.baseline.unoccupied - dear) - abs(cheap - dear)
     rest = from_cheap_edge(site, max(baseline_k, FIRST_REST_K + WIDER_A_DAY_K * days_learned))
     resting = ~occupied_within(site, times, RECOVERY_H) & (random.random(len(lengths)) < 0.65)[block]
-    return np.where(resting, rest, in_band).round(1)
+    return np.where(resting & ~storing, rest, in_band).round(1)
