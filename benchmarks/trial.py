@@ -26,9 +26,13 @@ from targets import check
 
 from precool.data_contracts import grid
 from precool.data_contracts.glossary import POWER, zone_columns
+from precool.data_contracts.results import Savings, Settlement
 from precool.data_contracts.site import Site
+from precool.engine.inputs import history_until
+from precool.engine.meter import Estimate, estimate_baseline
 from precool.engine.scenario import Period, Scenario, energyplus_scenario, price_file
-from precool.engine.simulate import simulate
+from precool.engine.simulate import SimulatedDay, simulate
+from precool.engine.strategies import Learner
 from precool.scheduling.comfort import discomfort_kh
 from precool.simulators.flaws import Flaws
 
@@ -108,10 +112,40 @@ def under_rule(building: str, scenario: Scenario, name: str, cache: Path) -> pd.
     return pd.read_parquet(file)
 
 
-def under_learner(scenario: Scenario, show_days: bool) -> Outcome:
-    days = []
-    for day in simulate(scenario, "learned"):
+@dataclass(frozen=True)
+class Metered:
+    """What the savings meter of a real site would have said, beside the twin that ran the baseline."""
+
+    error_points: float
+    covered: bool
+    days_covered: list[bool]
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, days: list[SimulatedDay], estimates: list[Estimate | None], twin: pd.DataFrame
+    ) -> "Metered":
+        site, settled, truths = scenario.site, [], []
+        for day, estimate in list(zip(days, estimates, strict=True))[-COST_DAYS:]:
+            if estimate:
+                steps, said = day.truth.index, (estimate.cost, estimate.low, estimate.high)
+                truths.append(twin[POWER].loc[steps] @ scenario.prices.loc[steps] * site.step_h)
+                settled.append(Settlement(day.schedule.day, True, True, 1, 0, day.cost, *said, None, None, None))
+        savings = Savings.of(settled)
+        return cls(
+            100 * savings.cost * (1 / sum(truths) - 1 / savings.baseline_cost),
+            abs(savings.baseline_cost - sum(truths)) <= savings.margin,
+            [day.baseline_low <= truth <= day.baseline_high for day, truth in zip(settled, truths, strict=True)],
+        )
+
+
+def under_learner(scenario: Scenario, twin: pd.DataFrame, show_days: bool) -> tuple[Outcome, Metered]:
+    site, learner = scenario.site, Learner(scenario.site, scenario.weather, scenario.prices, scenario.flaws)
+    days, logged, estimates = [], [], []
+    for day in simulate(scenario, learner):
         days.append(day)
+        logged.append(scenario.flaws.logged(day.truth))
+        history = history_until(site, pd.concat(logged), scenario.weather, day.truth.index[-1] + site.step_length)
+        estimates.append(estimate_baseline(site, learner.champion, history, scenario.prices, day.schedule.day))
         if show_days:
             setpoints = " ".join(f"{value:4.1f}" for value in day.schedule.setpoint_c)
             figures = f"${day.cost:6.2f} {day.discomfort_kh:5.2f} K·h {day.seconds:4.1f} s"
@@ -120,7 +154,7 @@ def under_learner(scenario: Scenario, show_days: bool) -> Outcome:
     print(f"  days: {statuses}; {np.median([day.seconds for day in days]):.2f} s a day")
     for reason in {day.schedule.reason for day in days if day.schedule.status == "fallback"}:
         print(f"  fallback: {reason}")
-    return Outcome.of(scenario, pd.concat([day.truth for day in days]))
+    return Outcome.of(scenario, pd.concat([day.truth for day in days])), Metered.of(scenario, days, estimates, twin)
 
 
 def main() -> int:
@@ -138,7 +172,7 @@ def main() -> int:
     if unknown := set(buildings) - set(BUILDINGS):
         parser.error(f"no such building: {', '.join(unknown)}")
 
-    met, below_pct = [], []
+    met, below_pct, meters = [], [], []
     for building, tariff in product(buildings, [options.tariff] if options.tariff else ["tou", "houston"]):
         prices = partial(tariff_prices, tariff, options.houston)
         scenario = energyplus_scenario(*BUILDINGS[building], prices, PERIOD).varied(seed=options.seed)
@@ -157,7 +191,9 @@ def main() -> int:
             print(f"  cheaper but less comfortable ({by_cost[0]}): ${cheap.cost:.1f}, mean {cheap.mean_kh:.2f} K·h")
         if options.rules_only:
             continue
-        learned = under_learner(scenario, options.show_days)
+        twin = under_rule(building, scenario, "fixed", options.cache)
+        learned, metered = under_learner(scenario, twin, options.show_days)
+        meters.append(metered)
         print(f"  learned ${learned.cost:.1f}; discomfort: mean {learned.mean_kh:.2f}, worst {learned.worst_kh:.2f}")
         above_pct = 100 * (learned.cost / best.cost - 1)
         below_pct += [-above_pct] * (tariff == "houston")
@@ -166,11 +202,20 @@ def main() -> int:
             check("mean discomfort above the best rule's", learned.mean_kh - best.mean_kh, "K·h", at_most=ALLOWED_KH)
         )
         met.append(check("worst day above the best rule's", learned.worst_kh - best.worst_kh, "K·h", at_most=2))
+        met.append(
+            check("the meter's cost reduction less the true one", metered.error_points, "pt", at_least=-3, at_most=3)
+        )
         if options.noisy:
-            noisy = under_learner(replace(scenario, flaws=NOISY._replace(seed=options.seed)), options.show_days)
+            noisy, _ = under_learner(
+                replace(scenario, flaws=NOISY._replace(seed=options.seed)), twin, options.show_days
+            )
             print(f"  noisy ${noisy.cost:.1f}; discomfort: mean {noisy.mean_kh:.2f}, worst {noisy.worst_kh:.2f}")
             kept_pct = 100 * (fixed.cost - noisy.cost) / (fixed.cost - learned.cost)
             met.append(check("saving that remains with flawed data", kept_pct, "%", at_least=90))
+    if meters:
+        days = [covered for meter in meters for covered in meter.days_covered]
+        periods = f"{sum(meter.covered for meter in meters)} of {len(meters)} periods"
+        print(f"The meter's 90 % interval held the truth in {periods}, and on {np.mean(days):.0%} of {len(days)} days")
     if below_pct:
         print(f"Under Houston's prices, over {len(below_pct)} buildings")
         met.append(check("mean cost below the best rule's", float(np.mean(below_pct)), "%", at_least=2))

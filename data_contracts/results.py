@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+SHARED_ERROR = 0.4
+"""The correlation between the savings meter's errors on any two days: one model makes them all."""
+
 
 @dataclass(frozen=True)
 class Check:
@@ -34,7 +37,8 @@ class Settlement:
     power_error_kw: float | None
     """With `indoor_error_k`, the RMSE of what the plan expected."""
     planned_cost: float | None = None
-    """On a day that was not `followed`, as in shadow mode: an estimate of what the plan would have cost."""
+    """On a day that was not `followed`, as in shadow mode: an estimate of what the plan would have cost.
+    On a check day, which was followed: what the meter would have said that it cost."""
     demand_cost: float = 0
     baseline_demand_cost: float = 0
     planned_demand_cost: float = 0
@@ -58,17 +62,25 @@ class Savings:
     cost: float
     baseline_cost: float
     margin: float
-    """The days' half-intervals added up, as if all their errors leaned the same way."""
+    """Half of the 90 % interval of `baseline_cost`."""
+    check_days: int
+    check_error_pct: float | None
+    """On randomly chosen baseline days: by how much the meter overstated what they cost."""
 
     @classmethod
     def of(cls, settlements: Sequence[Settlement]) -> "Savings":
         priced = [day for day in settlements if day.baseline_cost is not None]
+        halves = [((day.baseline_high or 0) - (day.baseline_low or 0)) / 2 for day in priced]
+        checks = [(day.planned_cost, day.cost) for day in priced if day.followed and day.planned_cost is not None]
+        billed = sum(cost for _, cost in checks)
         return cls(
             len(priced),
             any(day.estimated for day in priced),
             sum(day.cost for day in priced),
             sum(day.baseline_cost or 0 for day in priced),
-            sum(((day.baseline_high or 0) - (day.baseline_low or 0)) / 2 for day in priced),
+            (SHARED_ERROR * sum(halves) ** 2 + (1 - SHARED_ERROR) * sum(half**2 for half in halves)) ** 0.5,
+            len(checks),
+            100 * (sum(said for said, _ in checks) / billed - 1) if billed > 0 else None,
         )
 
     @property

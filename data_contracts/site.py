@@ -79,6 +79,8 @@ class Limits(Section):
 class Baseline(Section):
     occupied: float
     unoccupied: float
+    check_share: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """The share of days, drawn at random, that run the baseline to verify the savings meter."""
 
 
 class Method(Section):

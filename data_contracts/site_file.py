@@ -219,6 +219,7 @@ def _in_celsius(path: Path, document: _Document) -> Site:
         "baseline": Baseline(
             occupied=celsius("baseline.occupied", baseline.occupied),
             unoccupied=celsius("baseline.unoccupied", baseline.unoccupied),
+            check_share=baseline.check_share,
         ),
         "limits": Limits(
             setpoint=bounds("limits.setpoint", limits.setpoint),

@@ -9,13 +9,17 @@ import pandas as pd
 from ..data_contracts.glossary import POWER, SETPOINT
 from ..data_contracts.site import Site
 from ..models.days import LEAST_SHARE, steps_a_day
+from ..models.record import power_error
 from ..models.threads import one_thread
 from ..models.version import Version
 from ..scheduling.bill import energy_cost
 
-WARM_UP_DAYS = 3
+WARM_UP_DAYS = 7
 """The baseline building starts this long before the day, so that it has lost what the plans stored or spent."""
 NORMAL_90 = 1.645
+LEAST_DOUBT, DOUBT_PER_ERROR, MOST_DOUBT = 0.03, 1.6, 0.6
+"""The estimate's standard deviation, as a share of the cost of the power that the plan moved. It grows with the chain's
+recent error. These figures were fitted to EnergyPlus buildings, where the truth is known."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Estimate:
     cost: float
     low: float
     high: float
+    predicted_cost: float
+    """Of the set-points that ran, by the chain alone. On a check day, the bill tests it."""
 
 
 @one_thread()
@@ -55,6 +61,6 @@ def estimate_baseline(
     as_run, as_baseline = respond(np.array([ran, other])).power_kw[:, -len(steps) :]
     measured = power.fillna(pd.Series(as_run, steps)).to_numpy(float)
     cost = float(energy_cost(measured + as_baseline - as_run, price, site.step_h))
-    bias_kw = np.sqrt(np.mean([errors.power_bias_kw**2 for errors in version.record] or [0]))
-    spread = NORMAL_90 * float(bias_kw * np.abs(price).sum() * site.step_h)
-    return Estimate(cost, cost - spread, cost + spread)
+    doubt = min(MOST_DOUBT, LEAST_DOUBT + DOUBT_PER_ERROR * power_error(version.record))
+    spread = NORMAL_90 * doubt * float(energy_cost(np.abs(as_baseline - as_run), np.abs(price), site.step_h))
+    return Estimate(cost, cost - spread, cost + spread, float(energy_cost(as_run, price, site.step_h)))

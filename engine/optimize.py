@@ -16,7 +16,7 @@ from ..scheduling.deadline import in_time
 from ..scheduling.explain import explain, explain_meter
 from ..scheduling.horizon import Horizon
 from ..scheduling.pose import pose, stubborn_zones
-from ..scheduling.probes import probe_setpoints
+from ..scheduling.probes import is_check_day, probe_setpoints
 
 CAUTIOUS_FOR = 7 * grid.DAY
 """From the start of a change in the building."""
@@ -40,7 +40,10 @@ def optimize(site: Site, inputs: Inputs, version: Version, horizon: Horizon | No
     steps = inputs.still_to_plan(site.steps(inputs.day))
     baseline = site.baseline_setpoints(horizon.times).to_numpy(float)
     today = slice(len(steps))
-    if version.evidence.enough and site.method.solver == "descent":
+    checking = version.evidence.enough and is_check_day(site, inputs.day)
+    if checking:
+        plan = problem.allowed(baseline[None])[0]
+    elif version.evidence.enough and site.method.solver == "descent":
         plan = descent.solve(problem, baseline, site.method.paper_share)
     elif version.evidence.enough:
         plan = search.solve(problem, site.comfort.band, [baseline, *_like_yesterday(inputs, horizon)])
@@ -54,7 +57,9 @@ def optimize(site: Site, inputs: Inputs, version: Version, horizon: Horizon | No
     setpoint_c = pd.Series(plan[today], steps)
     power_kw, baseline_kw = (pd.Series(power[today], steps) for power in predicted.power_kw)
     indoor_temp_c = pd.DataFrame(predicted.indoor_temp_c[0, today], steps, list(version.chain.scale.zones))
-    if version.evidence.enough:
+    if checking:
+        reason = "A randomly chosen day under the baseline, to check the savings meter."
+    elif version.evidence.enough:
         reason = explain(site, setpoint_c, power_kw, baseline_kw, indoor_temp_c, inputs.prices.loc[steps])
         if problem.meter:
             said, warnings = explain_meter(site, problem.meter, power_kw)
@@ -63,7 +68,7 @@ def optimize(site: Site, inputs: Inputs, version: Version, horizon: Horizon | No
         reason = f"{version.evidence.finding} Today's small changes, in band while people are in, are there to show it."
     return Schedule(
         inputs.day,
-        "optimized" if version.evidence.enough else "learning",
+        "optimized" if version.evidence.enough and not checking else "learning",
         f"{reason} The plan is cautious, because of drift." if drift else reason,
         setpoint_c,
         power_kw,

@@ -14,6 +14,7 @@ from ..data_contracts.results import Settlement
 from ..data_contracts.site import Site
 from ..scheduling.bill import energy_cost
 from ..scheduling.comfort import discomfort_kh
+from ..scheduling.probes import is_check_day
 from ..store.plans import Heading
 from .demand_ledger import Month, Otherwise, estimate_otherwise, with_demand
 from .ingest import ingest_trends, past_prices, past_weather
@@ -34,10 +35,12 @@ def settle(run: Run) -> list[Settlement]:
 
 
 def _due(run: Run) -> dict[date, Heading]:
-    plans = run.station.store.plans
+    plans, versions = run.station.store.plans, run.station.store.versions
     settled, earliest = plans.settlements(), run.day - timedelta(HISTORY.days - 1)
     return {
-        day: heading for day, heading in plans.headings().items() if earliest <= day < run.day and day not in settled
+        day: replace(heading, version=heading.version and versions.or_earlier(heading.version))
+        for day, heading in plans.headings().items()
+        if earliest <= day < run.day and day not in settled
     }
 
 
@@ -106,6 +109,9 @@ def _settle_measured(run: Run) -> list[Settlement]:
             settled[-1] = replace(settled[-1], planned_cost=_planned_cost(run, heading, history, prices, day))
         if site.tariff.demand_charges:
             settled[-1] = _with_measured_demand(run, settled[-1], heading, valid)
+        if estimate and settled[-1].followed and is_check_day(site, day) and _ran_baseline(site, trends):
+            error = estimate.predicted_cost - _cost(site, trends[POWER].interpolate(limit_direction="both"), price)
+            settled[-1] = replace(settled[-1], planned_cost=settled[-1].cost + error)
         store.plans.settle(settled[-1])
     return settled
 
@@ -121,6 +127,11 @@ def _estimate(
     except Exception as failure:  # one day's model must not keep the days after it from being settled
         run.station.tell(f"{day} is settled without a baseline, as its model failed. {describe(failure)}")
         return None
+
+
+def _ran_baseline(site: Site, trends: pd.DataFrame) -> bool:
+    baseline = site.baseline_setpoints(pd.DatetimeIndex(trends.index))
+    return bool((trends[SETPOINT] - baseline).abs().mean() <= FOLLOWED_K)
 
 
 def _planned_cost(

@@ -46,7 +46,11 @@ def saving(file: SiteFile, settlements: Sequence[Settlement]) -> str:
         text += f" Discomfort: {sum(discomfort) / len(discomfort):.2f} K·h a day."
     if ignored := sum(not day.followed for day in settlements):
         text += f" On {ignored} of {len(settlements)} days the building did not run the schedule."
-    if unrun := [(day.baseline_cost or 0, day.planned_cost) for day in settlements if day.planned_cost is not None]:
+    if unrun := [
+        (day.baseline_cost or 0, day.planned_cost)
+        for day in settlements
+        if day.planned_cost is not None and not day.followed
+    ]:
         baseline_cost, planned_cost = map(sum, zip(*unrun, strict=True))
         share = f" ({figure(100 * (1 - planned_cost / baseline_cost), 1)} %)" if baseline_cost > 0 else ""
         text += f" Run as planned, they would have saved an estimated {figure(baseline_cost - planned_cost, 2)}{share}."

@@ -13,7 +13,7 @@ from ..data_contracts.site import Site
 from ..models.chain import Chain, Prediction, Response
 from ..models.outlook import complete_forecast
 
-PAST_MIDNIGHT = 10 * grid.HOUR
+PAST_MIDNIGHT = 20 * grid.HOUR
 """Planned and then dropped, so that a day doesn't end by spending the cooling that the next one needs."""
 
 

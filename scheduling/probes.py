@@ -1,4 +1,4 @@
-"""The set-points of a learning day: small planned changes that show what the set-point does."""
+"""Days that are spent on finding out: small changes that show what the set-point does, and checks of the meter."""
 
 from datetime import date
 
@@ -20,6 +20,11 @@ FIRST_REST_K = 1.0
 WIDER_A_DAY_K = 0.5
 
 
+def is_check_day(site: Site, day: date) -> bool:
+    """Drawn from the date and the seed alone, so that neither weather nor prices can bias the choice."""
+    return bool(np.random.default_rng([site.method.seed, day.toordinal(), 1]).random() < site.baseline.check_share)
+
+
 def probe_setpoints(site: Site, day: date, days_learned: int) -> Floats:
     """Blocks of a few hours that alternate between more and less work. The empty building strays further each day."""
     times = site.steps(day)
@@ -29,7 +34,9 @@ def probe_setpoints(site: Site, day: date, days_learned: int) -> Floats:
     easy = (np.arange(len(lengths)) + random.integers(2)) % 2 == 1
     depth = random.uniform(0.6, 1, len(lengths))
     ease = np.where(easy, 0.5 + depth / 2, 0.5 - depth / 2)[block]
-    storing = site.workday(times) & (grid.clock_hours(times, site.timezone) < NOON) & (day.toordinal() % STORES_EVERY == 0)
+    storing = (
+        site.workday(times) & (grid.clock_hours(times, site.timezone) < NOON) & (day.toordinal() % STORES_EVERY == 0)
+    )
     ease = np.where(storing, 0, ease)
     dear, cheap = dear_edge(site), from_cheap_edge(site, 0)
     in_band = dear + (cheap - dear) * (INSET + (1 - 2 * INSET) * ease)
