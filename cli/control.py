@@ -49,12 +49,13 @@ def audit(
     with command(as_json) as output:
         import pandas as pd
 
-        from ..store.site_store import Store, sqlite_in
+        from ..store.address import has_store, store_url
+        from ..store.site_store import Store
 
         file, since = site_at(site), pd.Timestamp.now("UTC") - pd.Timedelta(days=days)
         writes, incidents = [], []
-        if (file.state_folder / "store.db").exists():
-            store = Store(sqlite_in(file.state_folder), file.site)
+        if has_store(file):
+            store = Store(store_url(file), file.site)
             writes, incidents = store.control.writes(since), store.control.incidents(since)
             store.close()
         lines = [(write.time, f"{_line(file.site, write)} {write.why}") for write in writes]

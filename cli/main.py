@@ -6,12 +6,14 @@ import typer
 
 from .assess import assess
 from .backfill import backfill
+from .backup import backup, restore
 from .control import apply, audit, release
 from .demo import demo
 from .init import init
 from .read import read
 from .report import report
 from .run import run
+from .serve import deploy, serve
 from .simulate import simulate
 from .simulate_device import simulate_device
 from .study import study
@@ -39,10 +41,14 @@ app.command()(init)
 app.command()(assess)
 app.command()(run)
 app.command()(backfill)
+app.command()(serve)
+app.command()(deploy)
 app.command()(apply)
 app.command()(release)
 app.command()(audit)
 app.command()(report)
+app.command()(backup)
+app.command()(restore)
 app.command()(simulate)
 app.command()(simulate_device)
 app.command()(study)

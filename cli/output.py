@@ -32,31 +32,40 @@ class ExitCode(IntEnum):
 class Output:
     """A command's result, which is printed when the command ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, as_json: bool) -> None:
         self.payload: Mapping[str, object] = {}
         self.summary: tuple[RenderableType, ...] = ()
         self.code = ExitCode.DONE
+        self.as_json, self.stdout, self.is_shown = as_json, 1, False
 
     def result(self, payload: Mapping[str, object], *summary: "RenderableType", code: ExitCode = ExitCode.DONE) -> None:
         """`payload` is for --json, and `summary` for people. Strings are shown as written, never as markup."""
         self.payload, self.summary, self.code = payload, summary, code
 
+    def fail(self, error: PrecoolError) -> None:
+        code = ExitCode.BAD_INPUT if isinstance(error, BadInputError) else ExitCode.FAILED
+        self.result({**self.payload, "error": str(error)}, code=code)
+
+    def announce(self, payload: Mapping[str, object], *lines: str) -> None:
+        """Print the result now, for a command that carries on."""
+        os.write(self.stdout, "".join(f"{line}\n" for line in ([_json(payload)] if self.as_json else lines)).encode())
+        self.is_shown = True
+
 
 @contextmanager
 def command(as_json: bool) -> Iterator[Output]:
     """Wrap a command's body. A `PrecoolError` becomes one message and an exit code."""
-    output = Output()
+    output = Output(as_json)
     try:
-        with _stdout_to_stderr(), _log_to_stderr():
+        with _stdout_to_stderr() as output.stdout, _log_to_stderr():
             yield output
     except PrecoolError as error:
         print(error, file=sys.stderr)
-        code = ExitCode.BAD_INPUT if isinstance(error, BadInputError) else ExitCode.FAILED
-        output.result({**output.payload, "error": str(error)}, code=code)
+        output.fail(error)
     except OSError as error:
         print(error, file=sys.stderr)
         output.result({"error": str(error)}, code=ExitCode.FAILED)
-    if as_json:
+    if as_json and not output.is_shown:
         print(_json(output.payload))
     else:
         console = _console(stderr=False)
@@ -103,14 +112,14 @@ def _plain(value: object) -> object:
 
 
 @contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
+def _stdout_to_stderr() -> Iterator[int]:
     """Solvers, simulators and servers print, some from C or a child process. None of it may reach the JSON."""
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)
     try:
         with redirect_stdout(sys.stderr):
-            yield
+            yield saved
     finally:
         sys.stdout.flush()
         os.dup2(saved, 1)

@@ -5,36 +5,49 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .days import NETWORKS, SiteArgument, day_json, exit_code, parse_date, refuse_bad_input, site_at
-from .output import JsonFlag, command, progress
+from .days import NETWORKS, day_json, exit_code, parse_date, refuse_bad_input
+from .fleet import DaskOption, Fleet, SitesArgument, WorkersOption, spread_of
+from .output import JsonFlag, Output, command, progress
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from ..data_contracts.site_file import SiteFile
+    from ..engine.run import Outcome
     from ..store.plans import Plan
 
 
 def run(
-    site: SiteArgument,
+    sites: SitesArgument,
     day: Annotated[
         date | None, typer.Option("--date", parser=parse_date, metavar="DATE", help="By default tomorrow, at the site.")
     ] = None,
+    workers: WorkersOption = None,
+    dask: DaskOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Plan one day: ingest, validate, retrain, optimize and dispatch."""
     with command(as_json) as output:
         import pandas as pd
 
-        from ..flows.launch import run_day
+        from ..flows.fleet import run_fleet
 
-        file = site_at(site)
-        day = day or file.site.day_after(pd.Timestamp.now("UTC"))
-        with progress(f"Planning {day}", 1) as advance:
-            outcome = run_day(file, day)
-            advance()
-        output.result(day_json(file.site, outcome), *_summary(file, outcome.plan), code=exit_code([outcome]))
-        refuse_bad_input([outcome])
+        spread, fleet, now = spread_of(workers, dask), Fleet(sites), pd.Timestamp.now("UTC")
+        days = [(file, day or file.site.day_after(now)) for file in fleet.files]
+        with progress(f"Planning {days[0][1]}" if len(days) == 1 else "Planning", len(days)) as advance:
+            outcomes = run_fleet(days, spread, advance)
+        fleet.show(output, outcomes, _show, _line)
+
+
+def _show(output: Output, file: "SiteFile", outcome: "Outcome") -> None:
+    output.result(day_json(file.site, outcome), *_summary(file, outcome.plan), code=exit_code([outcome]))
+    refuse_bad_input([outcome])
+
+
+def _line(outcome: "Outcome") -> str:
+    schedule = outcome.plan.schedule
+    trouble = schedule.reason if schedule.status == "fallback" else outcome.undelivered or ""
+    return f"{schedule.day} {schedule.status}. {trouble}".strip()
 
 
 def _summary(file: "SiteFile", plan: "Plan") -> "list[RenderableType]":

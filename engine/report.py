@@ -6,8 +6,9 @@ from ..connectors.atomic import write_atomically
 from ..data_contracts.errors import BadInputError, PrecoolError
 from ..data_contracts.glossary import PRICE, PRICES, TRENDS, WEATHER
 from ..data_contracts.site_file import SiteFile
+from ..store.address import has_store, store_url
 from ..store.mirror import Mirror
-from ..store.site_store import Store, sqlite_in
+from ..store.site_store import Store
 from ..store.tracking import tracking_uri, without_secrets
 from .run import Run, describe
 
@@ -33,9 +34,9 @@ def write_report(file: SiteFile) -> tuple[Path, Path]:
     from ..reporting.plan_plot import plan_plot
 
     nothing = BadInputError(f"{file.path}: no day has been planned yet. Run precool run or precool backfill first.")
-    if not (file.state_folder / "store.db").exists():
+    if not has_store(file):
         raise nothing
-    store = Store(sqlite_in(file.state_folder), file.site)
+    store = Store(store_url(file), file.site)
     try:
         plans = [store.plans.load(heading) for heading in store.plans.headings().values()]
         if not plans:

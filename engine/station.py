@@ -1,7 +1,7 @@
 """A site that is open for running: its lock held, its store at hand, and what need be read only once."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import date
@@ -18,9 +18,10 @@ from ..data_contracts.glossary import OUTDOOR_TEMP
 from ..data_contracts.site_file import SiteFile, load_site
 from ..data_contracts.sources import Prices, Weather
 from ..simulators.reference import environment
+from ..store.address import store_url
 from ..store.mirror import Mirror
 from ..store.plans import Plan
-from ..store.site_store import Store, locked, sqlite_in
+from ..store.site_store import Store, locked
 from .inputs import bridge
 
 log = logging.getLogger(__name__)
@@ -34,12 +35,12 @@ class Station:
         self.mirror: Mirror | None = None
         self.dispatched: dict[date, Plan] = {}
         self.applied: Applied | None = None
-        self.clock = lambda: pd.Timestamp.now("UTC")
+        self.clock: Callable[[], pd.Timestamp] = lambda: pd.Timestamp.now("UTC")
         self._told: set[str] = set()
 
     @cached_property
     def store(self) -> Store:
-        return Store(sqlite_in(self.file.state_folder), self.site)
+        return Store(store_url(self.file), self.site)
 
     @cached_property
     def prices(self) -> Readings:

@@ -1,6 +1,7 @@
 """The daily flow, and the backfill that runs it over past days."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import ContextVar
 from datetime import date, timedelta
 from pathlib import Path
@@ -9,7 +10,10 @@ import pandas as pd
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
+from ..data_contracts import grid
+from ..data_contracts.errors import BadInputError
 from ..engine.control.logbook import Logbook
+from ..engine.overdue import due_day, missed_days
 from ..engine.run import Outcome, Run, describe
 from ..engine.station import Station, open_site
 from ..tasks import steps
@@ -20,7 +24,12 @@ on_day_done: ContextVar[Callable[[], None]] = ContextVar("on_day_done", default=
 
 
 def _day(station: Station, day: date | None) -> date:
-    return day or station.site.day_after(pd.Timestamp(flow_run.scheduled_start_time))
+    """A run that is more than a day late plans the day that is due now, as its own is over."""
+    return day or max(_scheduled_day(station), due_day(station.site, station.clock()))
+
+
+def _scheduled_day(station: Station) -> date:
+    return station.site.day_after(pd.Timestamp(flow_run.scheduled_start_time))
 
 
 def _daily_name() -> str:
@@ -30,9 +39,12 @@ def _daily_name() -> str:
 
 @flow(name="daily", flow_run_name=_daily_name, persist_result=False)
 def daily(site_file: Path, day: date | None = None, in_backfill: bool = False) -> Outcome:
-    """Plan one local day, by default the one after the run's scheduled time."""
+    """Plan one local day, by default the one after the run's scheduled time, and first any that were missed."""
     with open_site(site_file) as station:
-        run = Run(station, _day(station, day), in_backfill)
+        is_scheduled, day = day is None, _day(station, day)
+        if is_scheduled and (done := _catch_up(station, day)):
+            return done
+        run = Run(station, day, in_backfill)
         try:
             inputs = steps.validate(run, steps.ingest_trends(run), steps.ingest_weather(run), steps.ingest_prices(run))
             version = steps.promote(run, inputs, steps.retrain(run, inputs))
@@ -50,6 +62,8 @@ def daily(site_file: Path, day: date | None = None, in_backfill: bool = False) -
 @flow(name="backfill", flow_run_name="backfill {first} to {last}", persist_result=False)
 def backfill(site_file: Path, first: date, last: date, again: bool = False) -> list[Outcome]:
     """Plan each day from `first` to `last` that has no plan yet, or only a fallback; with `again`, every one."""
+    if last < first:
+        raise BadInputError(f"The last day, {last}, is before the first, {first}. Swap them.")
     with open_site(site_file) as station:
         outcomes = []
         for day in (first + timedelta(n) for n in range((last - first).days + 1)):
@@ -63,6 +77,19 @@ def backfill(site_file: Path, first: date, last: date, again: bool = False) -> l
                 break
         _keep_the_books(Run(station, last + timedelta(1)), settle=not any(outcome.bad_input for outcome in outcomes))
         return outcomes
+
+
+def _catch_up(station: Station, day: date) -> Outcome | None:
+    """Plan the missed days before `day`; those that are over reach no equipment. A late run leaves a plan as it is."""
+    today = grid.local_day(station.clock(), station.site.timezone)
+    with suppress(Exception):  # whatever it is, `day` meets it too, and falls back
+        plan = station.store.plans.of(day)
+        if plan and plan.schedule.status != "fallback" and _scheduled_day(station) <= today:
+            return Outcome(plan)
+        for missed in missed_days(station):
+            if missed < day:
+                daily(station.file.path, missed, in_backfill=missed < today)
+    return None
 
 
 def _keep_the_books(run: Run, settle: bool) -> None:

@@ -51,6 +51,15 @@ def run_day(file: SiteFile, day: date) -> "Outcome":
         return _fall_back(Run(station, day), trouble)
 
 
+def fall_back_unrun(file: SiteFile, day: date, cause: Exception) -> "Outcome":
+    """For a site whose process was lost."""
+    from ..engine.run import Run
+    from ..engine.station import open_site
+
+    with open_site(file) as station:
+        return _fall_back(Run(station, day), cause)
+
+
 def _fall_back(run: "Run", cause: Exception) -> "Outcome":
     from ..engine.control.logbook import Logbook
     from ..engine.dispatch import fall_back

@@ -8,36 +8,39 @@ import pandas as pd
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
-from sqlalchemy import URL, Connection, Engine, create_engine, event, insert, select
+from sqlalchemy import URL, Connection, Engine, create_engine, event, func, insert, select
 from sqlalchemy.exc import DatabaseError
+from sqlalchemy.schema import CreateSchema
 
 from ..data_contracts.errors import BadInputError, PrecoolError
 from . import tables
+from .address import place_of, schema_of, unopened
 
 
 def connect(url: URL, name: str) -> Engine:
     """The database of the site called `name`."""
-    engine = create_engine(url)
+    engine = create_engine(url, pool_pre_ping=url.get_backend_name() != "sqlite")
     if engine.dialect.name == "sqlite":
         event.listen(engine, "connect", _tune_sqlite)
         event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
     try:
         with engine.begin() as connection:
+            if engine.dialect.name == "postgresql":  # a reader takes no site lock, and must not migrate alongside
+                connection.execute(select(func.pg_advisory_xact_lock(func.hashtext(schema_of(url)))))
+                connection.execute(CreateSchema(schema_of(url), if_not_exists=True))
             _migrate(connection)
             owner = connection.scalar(select(tables.site.c.name))
             if owner is None:
                 connection.execute(insert(tables.site).values(name=name))
     except CommandError as error:
-        raise PrecoolError(f"{url.database}: this store is from a newer Precool. Upgrade to use it.") from error
+        raise PrecoolError(f"{place_of(url)}: this store is from a newer Precool. Upgrade to use it.") from error
     except DatabaseError as error:
-        raise PrecoolError(
-            f"{url.database}: the store can't be opened ({error.orig}). Check the disk, or restore it from a back-up."
-        ) from error
+        raise unopened(url, error) from error
     finally:
         engine.dispose()
     if owner not in (None, name):
         raise BadInputError(
-            f'{url.database} belongs to the site "{owner}", whose name is too like "{name}". '
+            f'{place_of(url)} belongs to the site "{owner}", whose name is too like "{name}". '
             "Use that name if it is the same site, or a more different one if it isn't."
         )
     return engine

@@ -11,14 +11,19 @@ from filelock import FileLock
 from sqlalchemy import URL, Pool, create_engine, event
 
 from ..data_contracts.secrets import blanked
+from .relocation import relocate
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 
 def tracking_uri(workspace: Path) -> str:
+    return os.environ.get("MLFLOW_TRACKING_URI") or _own_uri(workspace)
+
+
+def _own_uri(workspace: Path) -> str:
     escaped = (workspace.absolute() / "mlflow.db").as_posix().replace("%", "%25").replace("?", "%3F")
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{escaped}"
+    return f"sqlite:///{escaped}"
 
 
 def is_server(uri: str) -> bool:
@@ -43,8 +48,10 @@ def connect(workspace: Path) -> "MlflowClient":
     if not event.contains(Pool, "connect", _skip_fsync):
         event.listen(Pool, "connect", _skip_fsync)
     with FileLock(workspace / "mlflow.lock"):  # two sites must not both set up the database
-        if not os.environ.get("MLFLOW_TRACKING_URI") and not (workspace / "mlflow.db").exists():
+        if uri == _own_uri(workspace) and not (workspace / "mlflow.db").exists():
             _create(workspace)
+        if uri == _own_uri(workspace):
+            relocate(workspace)
         return MlflowClient(uri, uri)
 
 

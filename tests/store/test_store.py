@@ -15,8 +15,9 @@ from precool.data_contracts.errors import PrecoolError
 from precool.data_contracts.results import Check
 from precool.simulators.reference import reference_site
 from precool.store import site_store, tables
+from precool.store.address import sqlite_in
 from precool.store.plans import Plan
-from precool.store.site_store import BusyError, Store, locked, sqlite_in
+from precool.store.site_store import BusyError, Store, locked
 
 SITE = reference_site("Europe/Berlin")
 DAY = date(2024, 10, 27)
