@@ -22,4 +22,4 @@ def clock_offset_h(site: Site, history: pd.DataFrame) -> int | None:
         return None
     match = pd.Series({lag: work.corr(warming.shift(-lag)) for lag in range(-SEARCHED_H, SEARCHED_H + 1)}).fillna(0)
     in_step = match.loc[PLAUSIBLE_H[0] : PLAUSIBLE_H[1]].abs().max()
-    return -int(match.idxmax()) if match.max() > max(CLEAR, CLEARER * in_step) else None
+    return SEARCHED_H - int(match.argmax()) if match.max() > max(CLEAR, CLEARER * in_step) else None

@@ -38,7 +38,7 @@ def optimize(site: Site, inputs: Inputs, version: Version, horizon: Horizon | No
             f"{drift.finding}. Precool is relearning it, and keeps occupied set-points in band meanwhile."
         )
     steps = inputs.still_to_plan(site.steps(inputs.day))
-    baseline = site.baseline_setpoints(horizon.times).to_numpy(float)
+    baseline = site.baseline_setpoints(horizon.times).to_numpy(np.float64)
     today = slice(len(steps))
     checking = version.evidence.enough and is_check_day(site, inputs.day)
     if checking:
@@ -80,4 +80,4 @@ def optimize(site: Site, inputs: Inputs, version: Version, horizon: Horizon | No
 def _like_yesterday(inputs: Inputs, horizon: Horizon) -> list[Floats]:
     if inputs.start or not len(inputs.in_force):
         return []
-    return [np.resize(inputs.in_force.to_numpy(float), len(horizon.times))]
+    return [np.resize(inputs.in_force.to_numpy(np.float64), len(horizon.times))]

@@ -66,8 +66,8 @@ def retrain(site: Site, inputs: Inputs, champion: Version | None, parent: Versio
 
     drift = champion.drift
     if champion.evidence.enough:
-        drift = find_drift(record, base.chain.scale.span, drift and drift.since) or drift
-    lesson = Lesson(history, changed_at=drift and drift.since)
+        drift = find_drift(record, base.chain.scale.span, drift.since if drift else None) or drift
+    lesson = Lesson(history, changed_at=drift.since if drift else None)
     chain = base.chain.updated(site, lesson) if site.method.online else base.chain
     evidence = champion.evidence if champion.evidence.enough else weigh_evidence(site, chain, history)
     if not champion.evidence.enough and evidence.days >= NEEDED_DAYS and evidence.days > champion.evidence.days:
@@ -84,7 +84,7 @@ def retrain(site: Site, inputs: Inputs, champion: Version | None, parent: Versio
 def promote(site: Site, inputs: Inputs, update: Update) -> Promotion:
     """The candidate goes into force unless it fails the sanity checks."""
     base = update.base
-    fault = sanity_fault(site, update.candidate.chain, base and base.chain, inputs.history)
+    fault = sanity_fault(site, update.candidate.chain, base.chain if base else None, inputs.history)
     if fault is None:
         return Promotion(update.candidate, None)
     if base is None:
@@ -124,11 +124,13 @@ def _test(
     actual = expected = replay(site, chain, history, starts)
     if not forecast.empty:
         issued = forecast.reindex(history.index).fillna(history[forecast.columns])
-        expected = replay(site, chain, history.assign(**{name: issued[name] for name in issued}), starts)
+        expected = replay(site, chain, history.assign(**{str(name): values for name, values in issued.items()}), starts)
     times = pd.DatetimeIndex(history.index)
     indoor, power = actual.indoor_temp_c - actual.predicted.indoor_temp_c, actual.power_kw - actual.predicted.power_kw
     finite = np.isfinite(indoor).any(axis=(1, 2)) & np.isfinite(power).any(axis=1)
-    return actual.scores(), tuple(DayErrors.of(site, times, actual, expected, day) for day in np.flatnonzero(finite))
+    return actual.scores(), tuple(
+        DayErrors.of(site, times, actual, expected, day) for day in np.flatnonzero(finite).tolist()
+    )
 
 
 def make_version(site: Site, inputs: Inputs, chain: Chain, scores: Scores, evidence: Evidence) -> Version:

@@ -120,7 +120,7 @@ class Newton:
         spreads = [torch.full((size,), net.SPREAD) for net, size in zip(networks, sizes, strict=False)]
         spreads += [_gain_nudges(net) for net in networks]
         nudges = NUDGE * torch.cat(spreads)
-        table = torch.cat([torch.zeros(len(nudges), 1), nudges.diag()], dim=1).split(sizes)
+        table = torch.split(torch.cat([torch.zeros(len(nudges), 1), nudges.diag()], dim=1), sizes)
         drives = [
             drive + rows.view(width, self.hours, 1, -1).transpose(0, 1).repeat_interleave(self.steps // self.hours, 0)
             for drive, rows, width in zip(self.linked.drives(self.windows, self.recalled), table, widths, strict=False)
@@ -129,7 +129,7 @@ class Newton:
         outputs, _ = self.linked.roll(self.windows, drives, self.windows.setpoint, gains, loops_open=self.loops_open)
         weights = (self.evidence * (OUTLIER * noise / errors.abs()).clamp(max=1)).sqrt() / noise
         slopes = (outputs[..., 1:] - outputs[..., :1]).mul_(weights[..., None]).div_(nudges)
-        parts = slopes.permute(2, 1, 0, 3).split(sizes, dim=-1)
+        parts = torch.split(slopes.permute(2, 1, 0, 3), sizes, dim=-1)
         return Slopes(
             (errors * weights).permute(2, 1, 0),
             [part.unflatten(-1, (width, self.hours)) for part, width in zip(parts, widths, strict=False)],
@@ -139,7 +139,7 @@ class Newton:
 
 def hourly(values: Tensor, hours: int) -> Tensor:
     """(window, step, …) as means over each hour."""
-    return values.unflatten(1, (hours, -1)).mean(2)
+    return torch.unflatten(values, 1, (hours, -1)).mean(2)
 
 
 def _gain_nudges(net: Network) -> Tensor:
@@ -191,7 +191,7 @@ class _System:
             terms.append(torch.stack([precision, precision * (values - means), lows - values, highs - values]).mean(2))
         precision, strain, lows, highs = torch.cat(terms, dim=1)
         together = _solve_within(_damped(self.gram, precision, damping), self.pull - strain, lows, highs)
-        changes = [change[:, None] for change in together.split(self.sizes)]
+        changes = [change[:, None] for change in torch.split(together, self.sizes)]
         if self.linked.form.zones > 1:
             changes[2] = changes[2] + self._apart(changes[2], damping)
         for net, change, (old, _, _, low, high) in zip(self.linked.networks, changes, self.parameters, strict=True):
@@ -209,7 +209,7 @@ class _System:
         for _ in range(2):
             inverse = torch.cholesky_inverse(torch.linalg.cholesky(curvature + (PINNED * pinned).diag_embed()))
             balance = torch.linalg.solve(inverse.sum(0), (inverse @ pull[..., None]).sum(0))
-            change = (inverse @ (pull[..., None] - balance))[..., 0].T
+            change: Tensor = (inverse @ (pull[..., None] - balance))[..., 0].T
             pinned |= (((values <= lows) & (change < 0)) | ((values >= highs) & (change > 0))).T
         return change
 

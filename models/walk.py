@@ -11,7 +11,7 @@ from ..data_contracts.site import Site
 from .chain import Chain, Lesson, Positions, Prediction
 from .rivals import ridge_arx, same_hour_yesterday
 from .scale import Scale
-from .scoring import beside, replay
+from .scoring import Replay, beside, replay
 
 
 def walk_forward(
@@ -20,7 +20,8 @@ def walk_forward(
     """The errors on the days that begin at `starts`, and the chain as it stood for the last of them."""
     first = history.iloc[: starts[0]].dropna(axis="columns", how="all")
     history, scale = history[first.columns], Scale.of(first)
-    chain, days = recipe.fit(site, Lesson(first), scale), []
+    chain = recipe.fit(site, Lesson(first), scale)
+    days: list[Replay] = []
     for start in starts:
         if days:
             chain = chain.updated(site, Lesson(history.iloc[:start]))

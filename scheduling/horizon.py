@@ -40,7 +40,7 @@ class Horizon:
         frame = pd.concat([history, forecast, tomorrow])
         before = pd.DatetimeIndex(forecast.index[: -len(steps)])
         planned = inputs.in_force.reindex(before) if len(inputs.in_force) else pd.Series(np.nan, before)
-        lead_in = planned.fillna(_unplanned(site, history, before)).to_numpy(float)
+        lead_in = planned.fillna(_unplanned(site, history, before)).to_numpy(np.float64)
         whole = chain.respond(site, frame, np.array([len(history)]), len(frame) - len(history))
 
         def rolled(setpoints_c: Floats, saturate: bool) -> Prediction:
@@ -51,10 +51,10 @@ class Horizon:
             cooling_kw = None if run.cooling_kw is None else run.cooling_kw[own]
             return Prediction(run.power_kw[own], run.demand_kw[own], cooling_kw, run.indoor_temp_c[own])
 
-        times = steps.append(beyond)
-        lead_in_kw = rolled(site.baseline_setpoints(times).to_numpy(float)[None], True).power_kw[0, : len(before)]
+        times = pd.DatetimeIndex(steps.append(beyond))
+        lead_in_kw = rolled(site.baseline_setpoints(times).to_numpy(np.float64)[None], True).power_kw[0, : len(before)]
         return cls(
-            pd.DatetimeIndex(times),
+            times,
             chain.scale.zones,
             chain.holds_setpoint,
             np.concatenate([inputs.prices.loc[steps], _usual_prices(site, inputs.prices, beyond)]),
@@ -75,4 +75,4 @@ def _unplanned(site: Site, history: pd.DataFrame, times: pd.DatetimeIndex) -> "p
 
 def _usual_prices(site: Site, prices: "pd.Series[float]", times: pd.DatetimeIndex) -> Floats:
     by_clock = prices.groupby(grid.clock_hours(pd.DatetimeIndex(prices.index), site.timezone).to_numpy()).median()
-    return by_clock.reindex(grid.clock_hours(times, site.timezone), method="nearest").to_numpy(float)
+    return by_clock.reindex(grid.clock_hours(times, site.timezone), method="nearest").to_numpy(np.float64)

@@ -20,7 +20,7 @@ def value(problem: Problem, setpoints_c: Floats) -> Floats:
 
 def polish(problem: Problem, setpoints_c: Floats) -> Floats:
     """Try many small edits in one batch, keep the best few that work together, and repeat."""
-    plan = problem.rounded(setpoints_c[None])[0]
+    plan: Floats = problem.rounded(setpoints_c[None])[0]
     best = float(value(problem, plan[None])[0])
     for _ in range(ROUNDS):
         edits = problem.rounded(_edits(problem, plan))
