@@ -43,7 +43,7 @@ def ingest_trends(run: Run, until: pd.Timestamp | None = None) -> Ingested:
         read = query_trends(source, station.file.folder, cache, site, since - 31 * grid.DAY, until)
         logged: Readings | None = replace(read, values=read.values[read.values.index >= since])
     else:
-        logged = source and read_trends(source, station.file.folder, site, until)
+        logged = read_trends(source, station.file.folder, site, until) if source else None
     return _keep(run, TRENDS, with_samples(station, logged), end)
 
 

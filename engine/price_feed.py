@@ -35,13 +35,11 @@ def await_file(run: Run, source: PriceFile) -> None:
 
 def await_service(run: Run, source: PriceService) -> None:
     """Bring the day and the week before into the store, which is also the cache. Only the day itself is a must."""
-    for day in (run.day - timedelta(n) for n in range(PAST_PRICES.days, 0, -1)):
-        try:
-            _fetch(run, source, day)
-        except UnusableDataError as failure:
-            run.station.tell(f"The prices of {day} are missing from the record. {failure}")
-            if isinstance(failure, ServiceError):
-                break
+    try:
+        for days_before in range(1, PAST_PRICES.days + 1):
+            _fetch(run, source, run.day - timedelta(days_before))
+    except ServiceError as failure:
+        run.station.tell(f"Some of the last week's prices are missing. {failure}")
     _until_deadline(run, source, lambda: _fetch(run, source, run.day))
 
 
@@ -68,7 +66,8 @@ def _fetch(run: Run, source: PriceService, day: date) -> None:
         return
     read = fetch_prices(source, run.site, day)
     known = read.values[PRICE].combine_first(stored)
-    if fault := late_auction(run.site, day, known[: steps[-1]], surely_market=not isinstance(source, PriceUrl)):
+    is_market = not isinstance(source, PriceUrl)
+    if day == run.day and (fault := late_auction(run.site, day, known[: steps[-1]], surely_market=is_market)):
         raise UnusableDataError(f"{name_of(source)}: {fault}")
     for note in read.notes:
         run.station.tell(note, logging.INFO)

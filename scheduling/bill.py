@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..data_contracts.day import Flags, Floats
 from ..data_contracts.glossary import BUILDING_POWER, POWER
@@ -34,9 +35,9 @@ class Peak:
         return np.asarray(self.per_kw * (highest_kw - self.paid_kw))
 
 
-def energy_cost(power_kw: Floats, prices: Floats, step_h: float) -> Floats:
+def energy_cost(power_kw: ArrayLike, prices: ArrayLike, step_h: float) -> Floats:
     """Eq. 1. Steps are on the last axis."""
-    return np.asarray(power_kw @ prices * step_h)
+    return np.asarray(np.asarray(power_kw) @ np.asarray(prices) * step_h)
 
 
 def metered_kw(trends: pd.DataFrame) -> "pd.Series[float]":

@@ -3,7 +3,7 @@
 from datetime import date
 
 import pandas as pd
-from sqlalchemy import Engine, insert, select
+from sqlalchemy import ColumnElement, Engine, insert, select
 
 from .database import from_stamps, to_stamps
 from .tables import forecasts
@@ -22,8 +22,15 @@ class Forecasts:
 
     def newest(self, day: date, place: str, earliest: pd.Timestamp, latest: pd.Timestamp) -> pd.DataFrame | None:
         """The last forecast for `day` that was issued between the two times."""
-        issued = forecasts.c.issued_at.between(*to_stamps(pd.Index([earliest, latest])))
-        query = select(forecasts.c.steps).where(forecasts.c.day == day, forecasts.c.place == place, issued)
+        first, last = to_stamps(pd.Index([earliest, latest]))
+        issued = forecasts.c.issued_at.between(first, last)
+        return self._last(forecasts.c.day == day, forecasts.c.place == place, issued)
+
+    def last_for(self, day: date) -> pd.DataFrame | None:
+        return self._last(forecasts.c.day == day)
+
+    def _last(self, *conditions: ColumnElement[bool]) -> pd.DataFrame | None:
+        query = select(forecasts.c.steps).where(*conditions)
         with self._engine.connect() as connection:
             steps = connection.scalar(query.order_by(forecasts.c.issued_at.desc()).limit(1))
         if steps is None:

@@ -22,7 +22,7 @@ def ask_only(base_url: str) -> None:
         return base_url.rstrip("/") + urlsplit(url)._replace(scheme="", netloc="").geturl()
 
     class Moved(urllib.request.OpenerDirector):
-        def open(self, fullurl: Any, *more: Any, **named: Any) -> Any:  # type: ignore[override]
+        def open(self, fullurl: Any, *more: Any, **named: Any) -> Any:
             return opener.open(moved(getattr(fullurl, "full_url", fullurl)), *more, **named)
 
     def request(session: requests.Session, method: str, url: str, **named: Any) -> requests.Response:

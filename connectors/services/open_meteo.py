@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, TypeAlias
 from urllib.parse import urlencode
 
@@ -43,7 +44,7 @@ def past_weather(source: OpenMeteo, site: Site, steps: pd.DatetimeIndex, now: pd
             raise ServiceError(f"{NAME} has no past temperatures from {_clock(site, times[0])} on.")
         return weather
 
-    return pd.concat([patiently(source, lambda: ask(*part)) for part in parts if len(part[1])])  # noqa: B023
+    return pd.concat([patiently(source, partial(ask, api, times)) for api, times in parts if len(times)])
 
 
 def forecast(source: OpenMeteo, site: Site, steps: pd.DatetimeIndex) -> pd.DataFrame:
@@ -53,12 +54,12 @@ def forecast(source: OpenMeteo, site: Site, steps: pd.DatetimeIndex) -> pd.DataF
 
 def forecast_as_of(source: OpenMeteo, site: Site, steps: pd.DatetimeIndex, moment: pd.Timestamp) -> pd.DataFrame:
     """For each step, the forecast made whole days before it that had been published by `moment`."""
-    days_ahead = np.ceil((steps + grid.HOUR + PUBLISHED_AFTER - moment) / grid.DAY).to_numpy(int).clip(min=1)
+    days_ahead = np.ceil(np.asarray((steps + grid.HOUR + PUBLISHED_AFTER - moment) / grid.DAY)).astype(int).clip(min=1)
     leads = np.unique(days_ahead).tolist()
 
     def ask() -> pd.DataFrame:
         runs = _download(source, site, "previous-runs-api", steps, [f"_previous_day{lead}" for lead in leads])
-        return pd.concat([run[days_ahead == lead] for run, lead in zip(runs, leads, strict=True)])
+        return pd.concat([run.loc[steps[days_ahead == lead]] for run, lead in zip(runs, leads, strict=True)])
 
     try:
         return _whole(source, site, "archive of forecasts", ask)
