@@ -28,6 +28,8 @@ class Inputs:
     """The set-points planned for the day before; empty if there were none."""
     start: pd.Timestamp | None = None
     """To plan only the rest of the day: its first step. `history` and `in_force` then run up to it."""
+    outlook: pd.DataFrame | None = None
+    """Under a demand charge, what there is of the forecast for the day after."""
 
     def still_to_plan(self, steps: pd.DatetimeIndex) -> pd.DatetimeIndex:
         return steps if self.start is None else steps[steps >= self.start]

@@ -14,7 +14,7 @@ from ..data_contracts.destinations import Simulator
 from ..data_contracts.glossary import PRICE, PRICES, TRENDS, WEATHER
 from ..data_contracts.services import Historian, OpenMeteo, PriceFile, PriceService
 from . import price_feed, weather_feed
-from .inputs import HISTORY
+from .inputs import HISTORY, forecast_end
 from .run import Run
 from .samples import with_samples
 
@@ -80,7 +80,7 @@ def _under_tariff(run: Run, market: Ingested) -> Ingested:
 
 
 def ingest_weather(run: Run) -> Ingested:
-    """The weather until the run, and its forecast to the end of the day."""
+    """The weather until the run, and its forecast."""
     weather, source = past_weather(run), run.station.file.weather
     if isinstance(source, OpenMeteo):
         return replace(weather, frame=weather_feed.with_forecast(run, source, weather.frame))
@@ -93,9 +93,8 @@ def past_weather(run: Run) -> Ingested:
     if isinstance(station.file.weather, OpenMeteo):
         weather_feed.keep_past(run, station.file.weather)
         return _stored(run, WEATHER, list(open_meteo.VARIABLES), _end_of_day(run))
-    return _keep(
-        run, WEATHER, station.building.environment if station.is_simulated else station.weather, _end_of_day(run)
-    )
+    weather = station.building.environment if station.is_simulated else station.weather
+    return _keep(run, WEATHER, weather, forecast_end(run.site, run.day))
 
 
 def _end_of_day(run: Run) -> pd.Timestamp:

@@ -1,6 +1,6 @@
 """Cut a site's series down to what a run may know. The flow and `simulate` both go through here."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -33,6 +33,7 @@ def assemble(
     forecast = bridge(site, weather.reindex(history.index[-24:].append(ahead))).loc[ahead]
     _require(site, "outdoor temperature forecast", forecast[OUTDOOR_TEMP])
     _require(site, "price", prices.reindex(steps))
+    after = grid.steps_between(steps[-1] + site.step_length, forecast_end(site, day), site.step_length)
     return Inputs(
         day,
         history,
@@ -40,7 +41,13 @@ def assemble(
         prices.loc[steps[0] - PAST_PRICES : steps[-1]].dropna(),
         in_force.loc[in_force.index < (start or steps[0])] if len(in_force) else in_force,
         start,
+        weather.reindex(after) if len(after) else None,
     )
+
+
+def forecast_end(site: Site, day: date) -> pd.Timestamp:
+    """Under a demand charge a run looks a day further, as a hot day's peak is shaved from the evening before."""
+    return grid.day_start(day + timedelta(2 if site.tariff.demand_charges else 1), site.timezone)
 
 
 def history_until(site: Site, trends: pd.DataFrame, weather: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:

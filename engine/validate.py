@@ -23,7 +23,7 @@ def validate(run: Run, trends: Ingested, weather: Ingested, prices: Ingested) ->
     site, day, store = run.site, run.day, run.station.store
     screened = quarantine(run, [trends, weather, prices])
     valid, bad = screened.valid, screened.quarantine
-    forecast = bridge(site, valid[WEATHER][[OUTDOOR_TEMP]].iloc[-2 * len(site.steps(day)) :])[OUTDOOR_TEMP]
+    forecast = bridge(site, valid[WEATHER][[OUTDOOR_TEMP]].iloc[-3 * len(site.steps(day)) :])[OUTDOOR_TEMP]
     on_the_day = day_checks(site, day, run.now, screened, forecast)
     run.checks = (*reading_checks(site, bad), *on_the_day)
     run.last_reading_id = store.readings.last_id()
@@ -72,7 +72,8 @@ def _forecast_holes(site: Site, weather: pd.DataFrame, inputs: Inputs) -> list[s
 
 def _digest(inputs: Inputs) -> str:
     digest = hashlib.sha256(repr((inputs.day, list(inputs.history), list(inputs.forecast))).encode())
-    for part in (inputs.history, inputs.forecast, inputs.prices, inputs.in_force):
+    outlook = [] if inputs.outlook is None else [inputs.outlook]
+    for part in (inputs.history, inputs.forecast, inputs.prices, inputs.in_force, *outlook):
         digest.update(pd.DatetimeIndex(part.index).as_unit("s").tz_convert(None).to_numpy().tobytes())
         digest.update((part.fillna(float("inf")).to_numpy(float) + 0.0).tobytes())  # one spelling of NaN, and of zero
     return digest.hexdigest()

@@ -7,7 +7,7 @@ from ..connectors.services.patience import ServiceError
 from ..data_contracts import grid
 from ..data_contracts.glossary import OUTDOOR_TEMP, TRENDS, WEATHER
 from ..data_contracts.services import OpenMeteo
-from .inputs import HISTORY
+from .inputs import HISTORY, forecast_end
 from .run import Run
 
 FRESH_FOR = pd.Timedelta(minutes=30)
@@ -48,8 +48,7 @@ def _forecast(run: Run, source: OpenMeteo, live: bool) -> pd.DataFrame:
     issued = (run.now - FRESH_FOR, run.now) if live else (midnight - HISTORY, midnight)
     if (kept := forecasts.newest(run.day, place, *issued)) is not None:
         return kept
-    end = site.steps(run.day)[-1] + site.step_length
-    steps = grid.steps_between(_on_grid(run, min(run.now, run_time)), end, site.step_length)
+    steps = grid.steps_between(_on_grid(run, min(run.now, run_time)), forecast_end(site, run.day), site.step_length)
     forecast = (
         open_meteo.forecast(source, site, steps) if live else open_meteo.forecast_as_of(source, site, steps, run_time)
     )

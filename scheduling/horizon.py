@@ -37,6 +37,8 @@ class Horizon:
         forecast = complete_forecast(site, history, inputs.forecast, chain.scale.environment)
         today = pd.concat([history.reindex(columns=forecast.columns).ffill(), forecast]) if inputs.start else forecast
         tomorrow = today.reindex(beyond - grid.DAY, method="nearest").set_axis(beyond)
+        if inputs.outlook is not None:
+            tomorrow = inputs.outlook.reindex_like(tomorrow).fillna(tomorrow)
         frame = pd.concat([history, forecast, tomorrow])
         before = pd.DatetimeIndex(forecast.index[: -len(steps)])
         planned = inputs.in_force.reindex(before) if len(inputs.in_force) else pd.Series(np.nan, before)

@@ -170,3 +170,14 @@ def test_run_at_23_47_stays_on_the_grid(at, web, weather_answer, step, last_read
     known = given.history.index.append(given.forecast.index)
     assert known[-len(site.steps(DAY, 2)) :].equals(site.steps(DAY - timedelta(1), 2))
     assert given.prices.index[-len(site.steps(DAY)) :].equals(site.steps(DAY))
+
+
+def test_next_days_forecast_is_looked_at_only_under_a_demand_charge(at, web, weather_answer):
+    web.answer = weather_answer(lambda variable, times: [20] * len(times))
+    source = f'service = "open-meteo", latitude = 50, longitude = 8, base_url = "{web.url}"'
+    for weather in ('file = "w.csv"', source):
+        with at("2025-07-21 23:00", 'rate = 1, unit = "EUR/kWh", demand_charge_per_kw = 9', weather) as run:
+            outlook = inputs(run).outlook["outdoor_temp"].dropna()
+        assert outlook.index.equals(run.site.steps(DAY + timedelta(1)))
+    with at("2025-07-21 23:00") as run:
+        assert inputs(run).outlook is None

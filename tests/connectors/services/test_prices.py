@@ -50,7 +50,7 @@ def document(start, end, *series):
         + "</Period></TimeSeries>"
         for resolution, points in series
     )
-    return f'<?xml version="1.0"?><Publication_MarketDocument xmlns="urn:x">{"".join(periods)}</Publication_MarketDocument>'
+    return f'<Publication_MarketDocument xmlns="urn:x">{"".join(periods)}</Publication_MarketDocument>'
 
 
 def test_url_is_filled_in_with_the_date_and_the_key(web):
