@@ -72,8 +72,8 @@ def _forecast_holes(site: Site, weather: pd.DataFrame, inputs: Inputs) -> list[s
 
 def _digest(inputs: Inputs) -> str:
     digest = hashlib.sha256(repr((inputs.day, list(inputs.history), list(inputs.forecast))).encode())
-    outlook = [] if inputs.outlook is None else [inputs.outlook]
-    for part in (inputs.history, inputs.forecast, inputs.prices, inputs.in_force, *outlook):
+    forecast = inputs.forecast if inputs.outlook is None else pd.concat([inputs.forecast, inputs.outlook])
+    for part in (inputs.history, forecast, inputs.prices, inputs.in_force):
         digest.update(pd.DatetimeIndex(part.index).as_unit("s").tz_convert(None).to_numpy().tobytes())
         digest.update((part.fillna(float("inf")).to_numpy(float) + 0.0).tobytes())  # one spelling of NaN, and of zero
     return digest.hexdigest()

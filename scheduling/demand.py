@@ -82,7 +82,7 @@ def _usual_rest_kw(site: Site, recent: pd.DataFrame, times: pd.DatetimeIndex) ->
             grid.clock_hours(at, site.timezone).to_numpy() + workday * site.workday(at) for at in (seen, times)
         )
         usual_kw = np.where(np.isnan(usual_kw), rest_kw.groupby(then).quantile(REST_QUANTILE).reindex(now), usual_kw)
-    return np.nan_to_num(usual_kw, nan=rest_kw.mean() if len(rest_kw) else 0)
+    return np.asarray(np.nan_to_num(usual_kw, nan=rest_kw.mean() if len(rest_kw) else 0))
 
 
 def _coming_kw(site: Site, recent: pd.DataFrame, peak: Peak, times: pd.DatetimeIndex) -> float:

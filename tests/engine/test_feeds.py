@@ -12,6 +12,7 @@ from precool.engine.ingest import ingest_prices, ingest_trends, ingest_weather
 from precool.engine.run import Run
 from precool.engine.station import open_site
 from precool.engine.validate import validate
+from precool.engine.whole_history import read_history
 
 DAY = date(2025, 7, 22)
 SITE = """
@@ -181,3 +182,15 @@ def test_next_days_forecast_is_looked_at_only_under_a_demand_charge(at, web, wea
         assert outlook.index.equals(run.site.steps(DAY + timedelta(1)))
     with at("2025-07-21 23:00") as run:
         assert inputs(run).outlook is None
+
+
+def test_assess_reads_its_history_from_services_and_under_the_tariff(at, web, weather_answer):
+    weather = weather_answer(lambda variable, times: [20] * len(times))
+    later = pd.Series(50.0, pd.date_range("2025-07-20", "2025-07-26", freq="1h", tz="UTC", name="time"))
+    web.answer = lambda asked: weather(asked) if "v1" in asked.path else later.rename("price_per_mwh").to_csv()
+    source = f'service = "open-meteo", latitude = 50, longitude = 8, base_url = "{web.url}"'
+    for prices, price in ((feed(web, 0), 0.15), ('rate = 9, unit = "cents/kWh"', 0.09)):
+        with at("2025-07-21 23:00", prices, source) as run:
+            read = read_history(run.station.file, priced_days=2)
+        assert read["weather"].values.index.equals(read["trends"].values.index)
+        assert read["prices"].values.loc["2025-07-21":"2025-07-23", "price"].tolist() == pytest.approx([price] * 72)
