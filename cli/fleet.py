@@ -61,9 +61,13 @@ class Fleet:
                     raise
                 self._given.append((path.absolute(), error))
 
+    @property
+    def wrong(self) -> dict[Path, BadInputError]:
+        return {path: error for path, error in self._given if isinstance(error, BadInputError)}
+
     def leave_out_bad_sites(self) -> list[dict[str, object]]:
         """Say which sites are wrong, and list them for the JSON."""
-        bad = [(path, error) for path, error in self._given if isinstance(error, BadInputError)]
+        bad = self.wrong.items()
         if not self.files:
             raise BadInputError("\n".join(str(error) for _, error in bad))
         for _, error in bad:

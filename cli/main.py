@@ -12,10 +12,12 @@ from .demo import demo
 from .init import init
 from .read import read
 from .report import report
+from .rollback import rollback
 from .run import run
 from .serve import deploy, serve
 from .simulate import simulate
 from .simulate_device import simulate_device
+from .status import status
 from .study import study
 
 app = typer.Typer(
@@ -47,6 +49,8 @@ app.command()(apply)
 app.command()(release)
 app.command()(audit)
 app.command()(report)
+app.command()(status)
+app.command()(rollback)
 app.command()(backup)
 app.command()(restore)
 app.command()(simulate)

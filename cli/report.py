@@ -1,17 +1,39 @@
-"""`precool report`: the site's page."""
+"""`precool report`: a site's page, or a fleet's pages and their index."""
 
-from .days import SiteArgument, site_at
-from .output import JsonFlag, command
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .fleet import Fleet, SitesArgument
+from .output import ExitCode, JsonFlag, command
+
+FLEET_FOLDER = Path("precool-reports")
 
 
-def report(site: SiteArgument, as_json: JsonFlag = False) -> None:
-    """Write an HTML page of savings, comfort, the plan and data quality."""
+def report(
+    sites: SitesArgument,
+    folder: Annotated[
+        Path | None,
+        typer.Option("--dir", help=f"By default reports/ beside the site file, or {FLEET_FOLDER} for many sites."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write an HTML page of savings, comfort, the plan, drift and data quality. Many sites get an index."""
     with command(as_json) as output:
-        from ..flows.orchestration import keep_state_in
+        from ..engine.report import write_fleet, write_report
 
-        file = site_at(site)
-        keep_state_in(file.workspace)
-        from ..engine.report import write_report
-
-        page, plot = write_report(file)
-        output.result({"report": page, "plot": plot}, f"Report: {page}", f"Plot: {plot}")
+        fleet = Fleet(sites)
+        if len(sites) == 1:
+            page, plot = write_report(fleet.files[0], folder and folder.absolute())
+            output.result({"report": page, "plot": plot}, f"Report: {page}", f"Plot: {plot}")
+            return
+        index, listed = write_fleet(fleet.files, fleet.wrong, (folder or FLEET_FOLDER).absolute())
+        troubles = [f"{site.name}: {site.trouble}" for site in listed if site.trouble]
+        pages = [
+            {"name": site.name, "report": site.link and index.with_name(site.link), "error": site.trouble}
+            for site in listed
+        ]
+        failed = {"error": f"{len(troubles)} of {len(listed)} sites have no page."} if troubles else {}
+        code = ExitCode.FAILED if troubles else ExitCode.DONE
+        output.result({"report": index, "sites": pages, **failed}, *troubles, f"Report: {index}", code=code)

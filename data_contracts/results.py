@@ -16,6 +16,10 @@ class Check:
     """Empty if it passed."""
     stops_the_day: bool = False
 
+    @property
+    def verdict(self) -> str:
+        return "FAILED" if self.stops_the_day else "flagged" if self.findings else "passed"
+
 
 @dataclass(frozen=True)
 class Settlement:

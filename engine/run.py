@@ -23,6 +23,7 @@ class Run:
         self.checks: tuple[Check, ...] = ()
         self.scores: dict[str, float | None] = {}
         self.version: Entry | None = None
+        self.pinned: Entry | None = None
         self.inputs_digest: str | None = None
         self.last_reading_id: int | None = None
 

@@ -17,6 +17,7 @@ from ..engine.overdue import due_day, missed_days
 from ..engine.run import Outcome, Run, describe
 from ..engine.station import Station, open_site
 from ..tasks import steps
+from .artifact import attach_plan
 from .notify import notify_of_day
 
 on_day_done: ContextVar[Callable[[], None]] = ContextVar("on_day_done", default=lambda: None)
@@ -55,11 +56,18 @@ def daily(site_file: Path, day: date | None = None, in_backfill: bool = False) -
         get_run_logger().info("%s: %s", schedule.status, " ".join([schedule.reason, *schedule.alerts]))
         if not in_backfill:
             notify_of_day(Logbook(station), outcome.plan)
+        attach_plan(run, outcome.plan)
         _keep_the_books(run, settle=not outcome.bad_input)
         return outcome
 
 
-@flow(name="backfill", flow_run_name="backfill {first} to {last}", persist_result=False)
+def _backfill_name() -> str:
+    given = flow_run.parameters
+    with open_site(Path(given["site_file"])) as station:
+        return f"{station.site.slug} backfill {given['first']} to {given['last']}"
+
+
+@flow(name="backfill", flow_run_name=_backfill_name, persist_result=False)
 def backfill(site_file: Path, first: date, last: date, again: bool = False) -> list[Outcome]:
     """Plan each day from `first` to `last` that has no plan yet, or only a fallback; with `again`, every one."""
     if last < first:
@@ -83,12 +91,12 @@ def _catch_up(station: Station, day: date) -> Outcome | None:
     """Plan the missed days before `day`; those that are over reach no equipment. A late run leaves a plan as it is."""
     today = grid.local_day(station.clock(), station.site.timezone)
     with suppress(Exception):  # whatever it is, `day` meets it too, and falls back
-        plan = station.store.plans.of(day)
-        if plan and plan.schedule.status != "fallback" and _scheduled_day(station) <= today:
-            return Outcome(plan)
         for missed in missed_days(station):
             if missed < day:
                 daily(station.file.path, missed, in_backfill=missed < today)
+        plan = station.store.plans.of(day)
+        if plan and plan.schedule.status != "fallback" and _scheduled_day(station) <= today:
+            return Outcome(plan)
     return None
 
 

@@ -10,6 +10,6 @@ from ..data_contracts.site import Site
 def checks_text(site: Site, day: date, checks: Sequence[Check]) -> str:
     lines = [f"Data checks of {site.name} for {day}. Times are in {site.timezone}.", ""]
     for check in checks:
-        verdict = "FAILED" if check.stops_the_day else "flagged" if check.findings else "passed"
-        lines += [f"{verdict:8}{check.name}: {check.expects}.", *(f"{'':10}{finding}" for finding in check.findings)]
+        lines.append(f"{check.verdict:8}{check.name}: {check.expects}.")
+        lines += [f"{'':10}{finding}" for finding in check.findings]
     return "\n".join(lines) + "\n"

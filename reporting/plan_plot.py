@@ -1,77 +1,116 @@
-"""The last days' plans, against prices and temperatures."""
+"""Planned days step by step: the plan over prices and weather, and what was expected against what came."""
 
 from collections.abc import Sequence
-from io import BytesIO
-from typing import Any
-from zoneinfo import ZoneInfo
+from datetime import date
 
+import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
-from matplotlib.figure import Figure
 
-from ..data_contracts.day import Schedule
+from ..data_contracts.day import Floats, Schedule
 from ..data_contracts.destinations import Simulator
-from ..data_contracts.glossary import OUTDOOR_TEMP, POWER, PRICE, zone_columns
+from ..data_contracts.glossary import OUTDOOR_TEMP, POWER, PRICE, PRICES, SETPOINT, TRENDS, WEATHER, zone_columns
+from ..data_contracts.site import Site
 from ..data_contracts.site_file import SiteFile
-from .wording import currency, degrees
+from ..store.site_store import Store
+from .chart import BLACK, BLUE, GREEN, GREY, ORANGE, Axis, Chart, Series, picture
+from .wording import currency, day_name, degrees
 
-SHOWN_DAYS = 3
-BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#666666"
+
+class Course:
+    """The steps from the first of `schedules` to the last, with the store's valid readings."""
+
+    def __init__(self, file: SiteFile, store: Store, schedules: Sequence[Schedule]) -> None:
+        self._file, self._site, self._store, self._schedules = file, file.site, store, schedules
+        self._steps = file.site.steps(schedules[0].day, (schedules[-1].day - schedules[0].day).days + 1)
+        self._axis, self._unit = _axis(file.site, self._steps), f"°{file.site.temperature_unit}"
+        self._quarantined = store.quarantine.among(self._steps)
+        self._actual = "simulated" if isinstance(file.trends, Simulator) else "measured"
+
+    def price(self) -> Chart:
+        site, money = self._site, currency(self._file)
+        paid = site.tariff.prices(pd.Series(self._read(PRICES, PRICE), self._steps), site.step_length, site.timezone)
+        series = Series("price", paid.to_numpy(float), GREY, "bars")
+        return Chart("Electricity price", f"{money} per kWh".strip(), 4, self._axis, [series], 90)
+
+    def outdoor(self) -> Chart:
+        outdoor_c = self._read(WEATHER, OUTDOOR_TEMP)
+        if (
+            np.isnan(outdoor_c).any()
+            and (forecast := self._store.forecasts.last_for(self._schedules[-1].day)) is not None
+        ):
+            outdoor_c = np.where(np.isnan(outdoor_c), forecast[OUTDOOR_TEMP].reindex(self._steps), outdoor_c)
+        series = Series("outdoor", degrees(self._site, outdoor_c), GREY)
+        return Chart("Outdoor temperature", self._unit, 1, self._axis, [series], 90, least_span=2)
+
+    def indoor(self, setpoints: bool = True, actual: bool = True) -> Chart:
+        site, occupied = self._site, np.where(self._site.occupied(self._steps), 1, np.nan)
+        low, high = (degrees(site, occupied * edge) for edge in site.band(self._steps))
+        lines = [("set-point", self._planned([day.setpoint_c for day in self._schedules]), BLUE)] if setpoints else []
+        if actual:
+            zones = [self._read(TRENDS, zone) for zone in zone_columns(self._store.readings.of(TRENDS).columns)]
+            lines.append((self._actual, _mean(np.reshape(zones, (-1, len(self._steps)))), ORANGE))
+        expected_c = self._planned([_zone_mean(day) for day in self._schedules])
+        series = [
+            Series("comfort band", low, GREEN, "band", high),
+            *(Series(name, degrees(site, values), color) for name, values, color in lines),
+            Series("predicted", degrees(site, expected_c), BLACK, "dashes"),
+        ]
+        return Chart("Indoor temperature", self._unit, 1, self._axis, series, 160)
+
+    def power(self, actual: bool = True) -> Chart:
+        expected = Series("predicted", self._planned([day.power_kw for day in self._schedules]), BLACK, "dashes")
+        measured = [Series(self._actual, self._read(TRENDS, POWER), ORANGE)] if actual else []
+        title = "HVAC power" if actual else "Predicted HVAC power"
+        return Chart(title, "kW", 1, self._axis, [*measured, expected], 120 if actual else 90, least_span=1)
+
+    def setpoints(self) -> Chart:
+        planned_c, ran_c = self._planned([day.setpoint_c for day in self._schedules]), self._read(TRENDS, SETPOINT)
+        series = [
+            Series("as it ran", degrees(self._site, ran_c), ORANGE),
+            Series("planned", degrees(self._site, planned_c), BLUE, "dashes"),
+        ]
+        return Chart("Set-point", self._unit, 1, self._axis, series, 90, least_span=2)
+
+    def _read(self, source: str, signal: str) -> Floats:
+        frame = self._store.readings.of(source)
+        if signal not in frame:
+            return np.full(len(self._steps), np.nan)
+        values = frame[signal].reindex(self._steps).to_numpy(float)
+        bad = self._quarantined.get((source, signal))
+        return values if bad is None else np.where(self._steps.isin(bad), np.nan, values)
+
+    def _planned(self, days: "Sequence[pd.Series[float] | None]") -> Floats:
+        values = np.full(len(self._steps), np.nan)
+        for day in (day for day in days if day is not None):
+            places = self._steps.get_indexer(day.index)  # a plan from before the site changed its step may lack some
+            values[places[places >= 0]] = day.to_numpy(float)[places >= 0]
+        return values
 
 
-def plan_plot(
-    file: SiteFile, schedules: Sequence[Schedule], trends: pd.DataFrame, weather: pd.DataFrame, prices: pd.DataFrame
-) -> bytes:
-    """A PNG. `schedules` are in the order of their days."""
-    site, unit = file.site, f"°{file.site.temperature_unit}"
-    shown = [schedule for schedule in schedules if (schedules[-1].day - schedule.day).days < SHOWN_DAYS]
-    steps = site.steps(shown[0].day, (shown[-1].day - shown[0].day).days + 1)
-    edges = date2num(steps.append(steps[-1:] + site.step_length).to_numpy("datetime64[us]"))  # type: ignore[no-untyped-call]
-
-    def draw(axes: Axes, parts: "Sequence[pd.Series[float]]", label: str, color: str, **style: Any) -> None:
-        series = pd.concat(parts).reindex(steps) if parts else None
-        if series is not None and series.notna().any():
-            axes.stairs(series, edges, baseline=None, label=label, color=color, linewidth=1.6, **style)
-
-    def column(frame: pd.DataFrame, name: str) -> "pd.Series[float]":
-        return frame.reindex(index=steps, columns=[name])[name]
-
-    figure = Figure(figsize=(10, 8.5), layout="constrained")
-    price, outdoor, indoor, power = figure.subplots(4, sharex=True, height_ratios=[1, 1, 2, 1.4])
-    draw(price, [1000 * column(prices, PRICE)], "price", GREY)
-    price.set_ylabel(f"Price, {currency(file)}/MWh" if currency(file) else "Price per MWh")
-    draw(outdoor, [degrees(site, column(weather, OUTDOOR_TEMP))], "outdoor", GREY)
-    outdoor.set_ylabel(f"Outdoor, {unit}")
-
-    occupied = pd.Series(1.0, steps).where(site.occupied(steps))
-    low, high = (degrees(site, edge * occupied) for edge in site.comfort.band)
-    indoor.bar(
-        edges[:-1], high - low, site.step_h / 24, low, align="edge", color=GREEN, alpha=0.15, label="comfort band"
+def plan_plot(file: SiteFile, store: Store, schedules: Sequence[Schedule]) -> str:
+    """An SVG file. It takes milliseconds, as each day in MLflow gets one."""
+    course, days = Course(file, store, schedules), dict.fromkeys([str(schedules[0].day), str(schedules[-1].day)])
+    return picture(
+        f"{file.site.name}: the plan for {' to '.join(days)} ({file.site.timezone} time)",
+        [course.price(), course.outdoor(), course.indoor(), course.power()],
     )
-    measured = "measured" if not isinstance(file.trends, Simulator) else "simulated"
-    expected = [day.indoor_temp_c.mean(axis="columns") for day in shown if day.indoor_temp_c is not None]
-    draw(indoor, [degrees(site, day.setpoint_c) for day in shown], "set-point", BLUE)
-    draw(indoor, [degrees(site, trends[zone_columns(trends.columns)].mean(axis="columns"))], measured, ORANGE)
-    draw(indoor, [degrees(site, day) for day in expected], "expected", "black", linestyle=":")
-    indoor.set_ylabel(f"Indoor, {unit}")
-    draw(power, [column(trends, POWER)], measured, ORANGE)
-    draw(power, [day.power_kw for day in shown if day.power_kw is not None], "expected", "black", linestyle=":")
-    power.set_ylabel("Power, kW")
 
-    for axes in figure.axes:
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.use_sticky_edges = False
-    for axes in (indoor, power):
-        if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False, borderaxespad=0)
-    zone = ZoneInfo(site.timezone)
-    locator = AutoDateLocator(zone, minticks=6, maxticks=14)  # type: ignore[no-untyped-call]
-    power.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, zone, show_offset=False))  # type: ignore[no-untyped-call]
-    power.set(xlim=(edges[0], edges[-1]), xlabel=f"Local time ({site.timezone})")
-    days = " to ".join(dict.fromkeys([str(shown[0].day), str(shown[-1].day)]))
-    figure.suptitle(f"{site.name}: the plan for {days}", parse_math=False)
-    picture = BytesIO()
-    figure.savefig(picture, format="png", dpi=110)
-    return picture.getvalue()
+
+def _zone_mean(day: Schedule) -> "pd.Series[float] | None":
+    zones = day.indoor_temp_c
+    return None if zones is None else pd.Series(_mean(zones.to_numpy(float).T), zones.index)
+
+
+def _mean(zones: Floats) -> Floats:
+    count = np.isfinite(zones).sum(axis=0)
+    return np.asarray(np.nansum(zones, axis=0) / np.where(count, count, np.nan))
+
+
+def _axis(site: Site, steps: pd.DatetimeIndex) -> Axis:
+    times = list(steps.tz_convert(site.timezone).to_pydatetime())
+    starts: dict[date, int] = {time.date(): slot for slot, time in reversed(list(enumerate(times)))}
+    if len(starts) == 1:
+        ticks = [(slot, f"{time:%H:%M}") for slot, time in enumerate(times) if not time.hour % 4 and not time.minute]
+    else:
+        ticks = [(slot, f"{day:%a} {day.day}") for day, slot in starts.items()]
+    return Axis([f"{day_name(time.date())}, {time:%H:%M}" for time in times], ticks)

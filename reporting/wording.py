@@ -1,17 +1,30 @@
 """Figures as a site's people read them: in their units and currency, and labelled for what they are."""
 
-import re
 from collections.abc import Sequence
+from datetime import date
 from typing import TypeVar
 
 import pandas as pd
 
-from ..data_contracts.results import Savings, Settlement
+from ..data_contracts.control import Kind
+from ..data_contracts.day import Floats
+from ..data_contracts.results import Savings, Settlement, reduction_pct
 from ..data_contracts.services import UsMarket
 from ..data_contracts.site import Site
 from ..data_contracts.site_file import SiteFile
+from ..data_contracts.units import parse_unit
 
-Temperature = TypeVar("Temperature", float, "pd.Series[float]", pd.DataFrame)
+Temperature = TypeVar("Temperature", float, Floats, "pd.Series[float]", pd.DataFrame)
+INCIDENTS: dict[Kind, str] = {
+    "override": "Override",
+    "comfort": "Comfort alarm",
+    "stale": "Stale readings",
+    "equipment": "Equipment fault",
+    "released": "Released by hand",
+    "fallback": "Fallback",
+    "contract": "Data check",
+    "alert": "Alert",
+}
 
 
 def degrees(site: Site, celsius: Temperature) -> Temperature:
@@ -19,39 +32,91 @@ def degrees(site: Site, celsius: Temperature) -> Temperature:
 
 
 def currency(file: SiteFile) -> str:
-    """The code in the prices' unit; empty if the site file gives none."""
-    found = re.match(r"[A-Z]{3}\b", file.prices.unit or ("USD" if isinstance(file.prices, UsMarket) else ""))
-    return found[0] if found else ""
+    """That of the prices' unit; empty if the site file gives none."""
+    unit = parse_unit(file.prices.unit or "")
+    return unit.currency if unit else "USD" if isinstance(file.prices, UsMarket) else ""
 
 
 def figure(value: float | None, digits: int) -> str:
     return "" if value is None or pd.isna(value) else f"{round(value, digits) + 0.0:,.{digits}f}"
 
 
-def saving(file: SiteFile, settlements: Sequence[Settlement]) -> str:
+def money(file: SiteFile, amount: float, margin: str = "") -> str:
+    return f"{figure(amount, 2)}{margin} {currency(file)}".strip()
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def day_name(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b %Y}"
+
+
+def moment(site: Site, time: pd.Timestamp) -> str:
+    return f"{time.tz_convert(site.timezone):%Y-%m-%d %H:%M}"
+
+
+def per_kelvin(site: Site) -> float:
+    return 1.8 if site.temperature_unit == "F" else 1.0
+
+
+def degree_hours(site: Site, kelvin_hours: float | None) -> str:
+    return f"{figure(kelvin_hours and per_kelvin(site) * kelvin_hours, 2)} °{site.temperature_unit}·h"
+
+
+def baseline(site: Site) -> str:
+    occupied, unoccupied = (
+        f"{round(degrees(site, value), 2):g} °{site.temperature_unit}"
+        for value in (site.baseline.occupied, site.baseline.unoccupied)
+    )
+    return (
+        f"a constant {occupied}"
+        if occupied == unoccupied
+        else f"{occupied} in occupied hours and {unoccupied} outside them"
+    )
+
+
+def saving(file: SiteFile, settlements: Sequence[Settlement], comfort: bool = True) -> str:
     """What the settled days saved, against which baseline, and how far that can be trusted."""
-    total, site = Savings.of(settlements), file.site
+    total = Savings.of(settlements)
     if not total.days:
         return "No day has been settled against its baseline yet."
-    occupied, unoccupied = (degrees(site, value) for value in (site.baseline.occupied, site.baseline.unoccupied))
-    baseline = f"{occupied:g} °{site.temperature_unit}" if occupied == unoccupied else "the baseline"
     share = "" if total.cost_reduction_pct is None else f"{figure(total.cost_reduction_pct, 1)} %, "
     margin = f" ± {figure(total.margin, 2)} (90 % interval)" if total.estimated else ""
-    text = (
-        f"{'Estimated' if total.estimated else 'Simulated'} saving over {total.days} day{'s' * (total.days > 1)}: "
-        f"{share}{figure(total.baseline_cost - total.cost, 2)}{margin} of the "
-        f"{f'{figure(total.baseline_cost, 2)} {currency(file)}'.strip()} that {baseline} would have cost."
-    )
-    if discomfort := [day.discomfort_kh for day in settlements if day.discomfort_kh is not None]:
-        text += f" Discomfort: {sum(discomfort) / len(discomfort):.2f} K·h a day."
-    if ignored := sum(not day.followed for day in settlements):
-        text += f" On {ignored} of {len(settlements)} days the building did not run the schedule."
-    if unrun := [
-        (day.baseline_cost or 0, day.planned_cost)
-        for day in settlements
-        if day.planned_cost is not None and not day.followed
-    ]:
-        baseline_cost, planned_cost = map(sum, zip(*unrun, strict=True))
-        share = f" ({figure(100 * (1 - planned_cost / baseline_cost), 1)} %)" if baseline_cost > 0 else ""
-        text += f" Run as planned, they would have saved an estimated {figure(baseline_cost - planned_cost, 2)}{share}."
+    sentences = [
+        f"{'Estimated' if total.estimated else 'Simulated'} saving over {count(total.days, 'day')}: "
+        f"{share}{figure(total.baseline_cost - total.cost, 2)}{margin} of the {money(file, total.baseline_cost)} "
+        f"that {baseline(file.site)} would have cost."
+    ]
+    if total.check_error_pct is not None:
+        sentences.append(
+            f"On {count(total.check_days, 'check day')}, when the building ran its baseline, the estimate was "
+            f"{figure(abs(total.check_error_pct), 1)} % "
+            f"{'above' if total.check_error_pct > 0 else 'below'} the metered cost."
+        )
+    if comfort and (discomfort := [day.discomfort_kh for day in settlements if day.discomfort_kh is not None]):
+        sentences.append(f"Discomfort: {sum(discomfort) / len(discomfort):.2f} K·h a day.")
+    if not all(day.followed for day in settlements):
+        sentences.append(unrun(file, settlements))
+    return " ".join(sentences)
+
+
+def unrun(file: SiteFile, settlements: Sequence[Settlement]) -> str:
+    """Of the days on which the building went its own way, as in shadow mode."""
+    ignored = sum(not day.followed for day in settlements)
+    text = f"On {ignored} of {count(len(settlements), 'day')} the building did not run the schedule."
+    if costed := [day for day in settlements if would_have_saved(day) is not None]:
+        baseline_cost, cost = (
+            sum(day.baseline_cost or 0 for day in costed),
+            sum(day.planned_cost or 0 for day in costed),
+        )
+        share = f" ({figure(reduction_pct(cost, baseline_cost), 1)} %)" if baseline_cost > 0 else ""
+        text += f" Run as planned, they would have saved an estimated {money(file, baseline_cost - cost)}{share}."
     return text
+
+
+def would_have_saved(day: Settlement) -> float | None:
+    if day.followed or day.planned_cost is None or day.baseline_cost is None:
+        return None
+    return day.baseline_cost - day.planned_cost

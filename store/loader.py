@@ -58,5 +58,9 @@ def _load_pyfunc(path: str) -> LoadedModel:
 
     folder = Path(path)
     weights = {file.stem: file.read_bytes() for file in folder.glob("*.safetensors")}
+    if not weights:
+        raise BadInputError(
+            "This version is pruned, and only its record is kept. Load a later one, or a month's first."
+        )
     version = Version.load((folder / "version.json").read_text(encoding="utf-8"), weights)
     return LoadedModel(Site.model_validate_json((folder / "site.json").read_bytes()), version)

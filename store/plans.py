@@ -1,7 +1,7 @@
 """Each day's schedule with its provenance, and its settlement."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, date, datetime
 
@@ -53,6 +53,23 @@ class Heading:
     status: Status
     digest: str
     version: Entry | None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A day's newest plan, without its steps."""
+
+    day: date
+    status: Status
+    reason: str
+    alerts: Sequence[str]
+    scores: Mapping[str, float | None]
+    version_day: date | None
+
+    @property
+    def promoted(self) -> bool:
+        """Whether the version made for this day went into force."""
+        return self.version_day == self.day
 
 
 class Plans:
@@ -107,6 +124,14 @@ class Plans:
                 day: Heading(number, status, digest, Entry(*version) if version[0] else None)
                 for day, number, status, digest, *version in connection.execute(query)
             }
+
+    def summaries(self) -> list[Summary]:
+        """In the days' order."""
+        query = select(*plans.c["day", "status", "reason", "alerts", "scores"], versions.c.day)
+        query = query.join_from(plans, versions, isouter=True).order_by(plans.c.day)
+        with self._engine.connect() as connection:
+            rows = connection.execute(query.where(plans.c.id.in_(select(func.max(plans.c.id)).group_by(plans.c.day))))
+            return [Summary(*row) for row in rows]
 
     def of(self, day: date) -> Plan | None:
         heading = self.headings(day).get(day)

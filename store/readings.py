@@ -1,5 +1,6 @@
 """The readings, and the quarantine. A reading is never deleted: a correction is a newer row."""
 
+from datetime import UTC, datetime
 from math import isnan
 
 import numpy as np
@@ -83,6 +84,16 @@ class Quarantine:
         """The readings that are in quarantine, oldest first."""
         rows = self._rows()
         return rows[~rows["released"]].drop(columns=["id", "released"]).sort_values("time", ignore_index=True)
+
+    def among(self, steps: pd.DatetimeIndex) -> dict[tuple[str, str], list[datetime]]:
+        """The steps that are in quarantine, by source and signal."""
+        query = select(*quarantine.c["source", "signal", "time"]).where(~quarantine.c.released)
+        found: dict[tuple[str, str], list[datetime]] = {}
+        with self._engine.connect() as connection:
+            ends = (time.tz_convert(None).to_pydatetime() for time in (steps[0], steps[-1]))
+            for source, signal, time in connection.execute(query.where(quarantine.c.time.between(*ends))):
+                found.setdefault((source, signal), []).append(time.replace(tzinfo=UTC))
+        return found
 
     def update(self, bad: pd.DataFrame, valid: dict[str, pd.DataFrame]) -> None:
         """Add the `bad` readings that are new, and release those whose step now has a `valid` one."""

@@ -13,6 +13,7 @@ from ..data_contracts.site import Site
 from .control import Control
 from .database import connect
 from .forecasts import Forecasts
+from .pins import Pins
 from .plans import Plans
 from .readings import Quarantine, Readings
 from .versions import Versions
@@ -33,15 +34,12 @@ class Store:
         self.quarantine = Quarantine(self.engine)
         self.forecasts = Forecasts(self.engine)
         self.versions = Versions(self.engine)
+        self.pins = Pins(self.engine)
         self.plans = Plans(self.engine)
         self.control = Control(self.engine)
 
     def close(self) -> None:
         self.engine.dispose()
-
-
-def sqlite_in(folder: Path) -> URL:
-    return URL.create("sqlite", database=str(folder / "store.db"))
 
 
 @contextmanager

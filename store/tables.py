@@ -65,6 +65,16 @@ weights = Table(
     Column("safetensors", LargeBinary, nullable=False),
 )
 
+# `until` is the first day without the pin, and null while it is on.
+pins = Table(
+    "pins",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("version_id", ForeignKey("versions.id"), nullable=False),
+    Column("since", Date, nullable=False),
+    Column("until", Date),
+)
+
 # Append-only. The newest row for a day counts.
 plans = Table(
     "plans",

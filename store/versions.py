@@ -13,6 +13,8 @@ from .tables import versions, weights
 if TYPE_CHECKING:
     from ..models.version import Version
 
+_HAS_WEIGHTS = versions.c.id.in_(select(weights.c.version_id))
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -28,16 +30,19 @@ class Versions:
         self._loaded: dict[int, Version] = {}
 
     def add(self, version: "Version", refusal: str | None) -> Entry:
-        """Keep a candidate, unless it is the very one that its day already has."""
+        """Keep a candidate, unless it is the very one that its day already has. A pruned one gets its weights back."""
         description, networks = version.dump()
         digest = _digest(description, networks)
         query = select(versions.c.id, versions.c.digest, versions.c.refusal).where(versions.c.day == version.day)
         with self._engine.begin() as connection:
             last = connection.execute(query.order_by(versions.c.id.desc()).limit(1)).first()
             if last and (last.digest, last.refusal) == (digest, refusal):
-                return Entry(last.id, version.day, digest)
-            row = insert(versions).values(day=version.day, digest=digest, refusal=refusal, description=description)
-            number = connection.execute(row.returning(versions.c.id)).scalar_one()
+                number = last.id
+                if connection.scalar(select(versions.c.id).where(versions.c.id == number, _HAS_WEIGHTS)):
+                    return Entry(number, version.day, digest)
+            else:
+                row = insert(versions).values(day=version.day, digest=digest, refusal=refusal, description=description)
+                number = connection.execute(row.returning(versions.c.id)).scalar_one()
             connection.execute(
                 insert(weights),
                 [{"version_id": number, "network": name, "safetensors": data} for name, data in networks.items()],
@@ -46,19 +51,31 @@ class Versions:
         return Entry(number, version.day, digest)
 
     def accepted(self, before: date) -> list[Entry]:
-        """The accepted version of each day before `before`, newest first."""
+        """The accepted version of each day before `before`, newest first, without the pruned."""
         newest = select(func.max(versions.c.id)).where(versions.c.day < before).group_by(versions.c.day)
-        query = select(versions.c.id, versions.c.day, versions.c.digest)
+        query = select(versions.c.id, versions.c.day, versions.c.digest).where(_HAS_WEIGHTS)
         query = query.where(versions.c.id.in_(newest), versions.c.refusal.is_(None)).order_by(versions.c.day.desc())
         with self._engine.connect() as connection:
             return [Entry(*row) for row in connection.execute(query)]
+
+    def pruned(self) -> set[str]:
+        """The digests of the versions that have only their record left."""
+        query = select(versions.c.digest)
+        with self._engine.connect() as connection:
+            return set(connection.scalars(query.except_(query.where(_HAS_WEIGHTS))))
+
+    def or_earlier(self, entry: Entry) -> Entry | None:
+        """`entry`, or if it is pruned the newest before it, which has not trained on its day either."""
+        with self._engine.connect() as connection:
+            is_whole = connection.scalar(select(versions.c.id).where(versions.c.id == entry.id, _HAS_WEIGHTS))
+        return entry if is_whole else next(iter(self.accepted(before=entry.day)), None)
 
     def refuse(self, entry: Entry, reason: str) -> None:
         with self._engine.begin() as connection:
             connection.execute(update(versions).where(versions.c.id == entry.id).values(refusal=reason))
 
     def files(self, entry: Entry) -> tuple[str, dict[str, bytes]]:
-        """The description, and each network's weights."""
+        """The description, and each network's weights unless they are pruned."""
         query = select(weights.c.network, weights.c.safetensors).where(weights.c.version_id == entry.id)
         with self._engine.connect() as connection:
             description = connection.execute(select(versions.c.description).where(versions.c.id == entry.id))

@@ -220,11 +220,3 @@ def test_passing_failure_is_retried(precool, planned, monkeypatch):
 
     monkeypatch.setattr(dispatch, "write_schedule", flaky)
     assert (precool("run", planned.site, "--date", "2018-07-23").code, failures) == (0, [])
-
-
-def test_report_labels_estimates_and_keeps_the_sites_name_as_text(precool, planned):
-    page = (planned.path / precool("report", planned.site, "--json").json["report"]).read_text()
-    assert "Main &lt;b&gt;Street" in page
-    assert "Estimated saving over 2 days" in page
-    assert "did not run the schedule" in page
-    assert "http" not in page.replace(page.split("base64,")[1].split('"')[0], "")

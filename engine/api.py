@@ -1,0 +1,173 @@
+"""Precool for notebooks. It takes the daily flow's steps, but stores nothing and sends nothing."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from ..data_contracts import grid, site_file
+from ..data_contracts.day import Inputs, Schedule
+from ..data_contracts.destinations import Simulator
+from ..data_contracts.errors import BadInputError, UnusableDataError
+from ..data_contracts.glossary import OUTDOOR_TEMP, POWER, SETPOINT, SIGNALS, TRENDS, WEATHER
+from ..data_contracts.site import check_timezone
+from ..data_contracts.site_file import SiteFile
+from ..models.threads import one_thread
+from ..models.version import Scores, Version
+from ..scheduling.guard import guard
+from ..scheduling.horizon import Horizon
+from ..store.address import has_store, sqlite_in, store_url
+from ..store.site_store import Store
+from ..store.transfer import copy_store
+from . import simulate as simulation
+from .control.day_ahead import optimize_for
+from .control.limits import commandable
+from .ingest import ingest_prices, ingest_trends, ingest_weather, past_weather
+from .inputs import history_until
+from .retrain import promote, retrain
+from .run import Run
+from .scenario import Period, reference_scenario
+from .station import Station
+from .strategies import Strategy
+from .validate import quarantine, validate
+
+
+@dataclass(frozen=True)
+class Model:
+    """The three networks, fitted on what was known before `day`."""
+
+    day: date
+    scores: Scores
+    """On the history's last three days, before it trained on them."""
+    history: pd.DataFrame = field(repr=False)
+    """The valid readings that it trained on."""
+    site: SiteFile = field(repr=False)
+    _version: Version = field(repr=False)
+
+
+def load_site(path: str | PathLike[str]) -> SiteFile:
+    """A site file, or a folder with a site.toml."""
+    return site_file.load_site(Path(path, "site.toml") if Path(path).is_dir() else Path(path))
+
+
+def fit(site: SiteFile, day: date | str | None = None) -> Model:
+    """Train afresh on what a run for `day` may know. By default that is the day after the last reading."""
+    with _trial(site) as station:
+        run = Run(station, _date(day) if day else _next_day(station), in_backfill=True)
+        valid = quarantine(run, [ingest_trends(run), past_weather(run)]).valid
+    history = history_until(run.site, valid[TRENDS], valid[WEATHER], run.site.run_time(run.day))
+    nothing = history.reindex(columns=[OUTDOOR_TEMP]).iloc[:0]
+    inputs = Inputs(run.day, history, nothing, nothing[OUTDOOR_TEMP], nothing[OUTDOOR_TEMP])
+    version = promote(run.site, inputs, retrain(run.site, inputs, None, None)).in_force
+    return Model(run.day, version.scores, history, site, version)
+
+
+@one_thread()
+def predict(
+    model: Model, setpoint_c: "float | Sequence[float] | pd.Series[float]", day: date | str | None = None
+) -> pd.DataFrame:
+    """Power and each zone's temperature over a day, under one set-point or one for each step."""
+    site = model.site.site
+    with _trial(model.site) as station:
+        inputs = _inputs(model, Run(station, _date(day or model.day), in_backfill=True))
+    steps, horizon = site.steps(inputs.day), Horizon.of(site, inputs, model._version.chain)
+    is_stamped = isinstance(setpoint_c, pd.Series) and isinstance(setpoint_c.index, pd.DatetimeIndex)
+    given = np.asarray(pd.Series(setpoint_c).reindex(steps) if is_stamped else setpoint_c, float)
+    low, high = SIGNALS[SETPOINT].low, SIGNALS[SETPOINT].high
+    if given.shape not in ((), (len(steps),)) or not ((low <= given) & (given <= high)).all():
+        raise BadInputError(
+            f"Give one set-point, or one for each of the {len(steps)} steps of {inputs.day}, in °C from {low:g} to "
+            f"{high:g}. Times need their zone."
+        )
+    whole = site.baseline_setpoints(horizon.times).to_numpy(float, copy=True)
+    whole[: len(steps)] = given
+    predicted, today = horizon.response(whole[None]), slice(len(steps))
+    frame = pd.DataFrame({SETPOINT: whole[today], POWER: predicted.power_kw[0, today]}, steps)
+    return frame.join(pd.DataFrame(predicted.indoor_temp_c[0, today], steps, list(horizon.zones)))
+
+
+def plan(model: Model, day: date | str | None = None) -> Schedule:
+    """The day's schedule, within the site's limits. Where the daily flow would fall back, this raises the cause."""
+    with _trial(model.site) as station:
+        run = Run(station, _date(day or model.day), in_backfill=True)
+        inputs = _inputs(model, run)
+    last_c = float(inputs.in_force.iloc[-1]) if len(inputs.in_force) else None
+    return guard(commandable(model.site), optimize_for(run, inputs, model._version), last_c)
+
+
+def simulate(
+    prices: str | PathLike[str],
+    weather: str | PathLike[str],
+    timezone: str,
+    first: date | str,
+    days: int,
+    strategy: Strategy = "learned",
+) -> pd.DataFrame:
+    """A strategy on the reference office, with a row for each day. The weather starts 50 days before `first`."""
+    if strategy not in get_args(Strategy):
+        raise BadInputError(f'"{strategy}" is not a strategy. Choose from {", ".join(get_args(Strategy))}.')
+    if days < 1:
+        raise BadInputError(f"days = {days} leaves nothing to simulate. Give 1 or more.")
+    try:
+        check_timezone(timezone)
+    except ValueError as mistake:
+        raise BadInputError(str(mistake)) from None
+    scenario = reference_scenario(Path(prices), Path(weather), timezone, Period(_date(first), days))
+    rows = [
+        (day.schedule.day, day.schedule.status, day.cost, day.energy_kwh, day.discomfort_kh)
+        for day in simulation.simulate(scenario, strategy)
+    ]
+    return pd.DataFrame(rows, columns=["day", "status", "cost", "energy_kwh", "discomfort_kh"]).set_index("day")
+
+
+@dataclass(frozen=True)
+class _Elsewhere(SiteFile):
+    scratch: Path
+
+    @property
+    def workspace(self) -> Path:
+        return self.scratch
+
+
+@contextmanager
+def _trial(file: SiteFile) -> Iterator[Station]:
+    """The site with a throw-away copy of its store, which may hold readings and plans that its files don't."""
+    with TemporaryDirectory() as folder:
+        station = Station(_Elsewhere(**vars(file), scratch=Path(folder)))
+        station.file.state_folder.mkdir(parents=True)
+        with closing(Store(sqlite_in(station.file.state_folder), file.site)) as station.store:
+            if has_store(file):
+                with closing(Store(store_url(file), file.site)) as own:
+                    copy_store(own.engine, station.store.engine)
+            yield station
+
+
+def _inputs(model: Model, run: Run) -> Inputs:
+    if run.day < model.day:
+        raise BadInputError(f"The model is for {model.day}, so it has seen {run.day} already. Fit one for that day.")
+    return validate(run, ingest_trends(run), ingest_weather(run), ingest_prices(run))
+
+
+def _next_day(station: Station) -> date:
+    site = station.site
+    if isinstance(station.file.trends, Simulator):
+        return max([station.file.trends.start, *(day + timedelta(1) for day in station.store.plans.headings())])
+    ingest_trends(Run(station, site.day_after(station.clock()), in_backfill=True))
+    last = station.store.readings.of(TRENDS).last_valid_index()
+    if not isinstance(last, pd.Timestamp):
+        raise UnusableDataError(f"{station.file.path}: the trends have no readings. Check [trends].")
+    return grid.local_day(last, site.timezone) + timedelta(1)
+
+
+def _date(day: date | str) -> date:
+    try:
+        return date.fromisoformat(day) if isinstance(day, str) else date(day.year, day.month, day.day)
+    except ValueError:
+        raise BadInputError(f'"{day}" is not a date. Write one like 2026-07-21.') from None

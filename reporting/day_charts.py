@@ -1,0 +1,72 @@
+"""Charts with a slot for each day: savings, comfort and drift."""
+
+from collections.abc import Callable, Mapping
+from datetime import date, timedelta
+from typing import TypeVar
+
+import numpy as np
+
+from ..data_contracts.day import Floats
+from .chart import BLACK, BLUE, GREEN, GREY, ORANGE, Axis, Chart, Series
+from .standing import Standing
+from .wording import currency, day_name, per_kelvin, would_have_saved
+
+CHARTED_DAYS = 90
+MOST_TICKS = 5
+Day = TypeVar("Day")
+
+
+class DayCharts:
+    def __init__(self, standing: Standing) -> None:
+        self._standing, self._site = standing, standing.file.site
+        last = standing.days[-1].day
+        count = min((last - standing.days[0].day).days + 1, CHARTED_DAYS)
+        self._days = [last - timedelta(back) for back in reversed(range(count))]
+        every = -(-count // MOST_TICKS)
+        ticks = [(slot + 0.5, f"{day.day} {day:%b}") for slot, day in enumerate(self._days) if not slot % every]
+        self._axis = Axis([day_name(day) for day in self._days], ticks)
+
+    def savings(self) -> Chart:
+        running = {day.day: day for day in self._standing.running}
+        watching = {day.day: day for day in self._standing.watching}
+        saved, cost = self._each(running, lambda day: day.saved), self._each(running, lambda day: day.cost)
+        low, high = (
+            self._each(running, lambda day: day.baseline_low),
+            self._each(running, lambda day: day.baseline_high),
+        )
+        series = [
+            Series("saved", saved, GREEN, "bars"),
+            Series("90 % interval", low - cost, BLACK, "whiskers", high - cost),
+            Series("would have saved", self._each(watching, would_have_saved), GREY, "bars"),
+        ]
+        return Chart("Saved each day", currency(self._standing.file), 2, self._axis, series)
+
+    def comfort(self) -> Chart:
+        discomfort = per_kelvin(self._site) * self._each(self._standing.settlements, lambda day: day.discomfort_kh)
+        series = [Series("outside the band", discomfort, ORANGE, "bars")]
+        unit = f"°{self._site.temperature_unit}·h"
+        return Chart("Outside the comfort band each day", unit, 2, self._axis, series, 90, least_span=1)
+
+    def drift(self) -> list[Chart]:
+        indoor, power = per_kelvin(self._site) * self._score("indoor_rmse_k"), self._score("power_cvrmse_pct")
+        promoted = self._each({day.day: day for day in self._standing.days}, lambda day: 0 if day.promoted else None)
+        marks = Series("new model in force", promoted, GREEN, "marks")
+        networks = {"L1": ("power", BLUE), "L2": (self._site.mode, GREY), "L3": ("temperature", ORANGE)}
+        each = [
+            Series(f"{name}, {what}", 100 * self._score(f"nrmse_{name}"), color, "line")
+            for name, (what, color) in networks.items()
+        ]
+        unit, axis = f"°{self._site.temperature_unit}", self._axis
+        return [
+            Chart(
+                "Error in indoor temperature", unit, 2, axis, [Series("error", indoor, ORANGE, "line"), marks], 90, 0.3
+            ),
+            Chart("Error in power", "% of its mean", 1, axis, [Series("error", power, BLUE, "line")], 90, 5),
+            Chart("Error of each network (nRMSE)", "% of range", 2, axis, each, 90, 1),
+        ]
+
+    def _score(self, name: str) -> Floats:
+        return self._each({day.day: day for day in self._standing.days}, lambda day: day.scores.get(name))
+
+    def _each(self, days: Mapping[date, Day], value: Callable[[Day], float | None]) -> Floats:
+        return np.array([value(days[day]) if day in days else None for day in self._days], float)

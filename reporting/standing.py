@@ -1,0 +1,115 @@
+"""How a site stands: what its store holds, and what of that needs attention."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import pandas as pd
+
+from ..data_contracts import grid
+from ..data_contracts.control import Incident
+from ..data_contracts.destinations import Simulator
+from ..data_contracts.results import Settlement
+from ..data_contracts.site_file import SiteFile
+from ..store.pins import Pin
+from ..store.plans import Summary
+from ..store.site_store import Store
+from .wording import INCIDENTS, degree_hours, moment
+
+GRACE = pd.Timedelta(minutes=45)
+"""After `plan_at`, for a late auction and the run itself."""
+NOTABLE_KH = 1.0
+UNSETTLED_DAYS = 3
+
+
+class Health(IntEnum):
+    OK = 0
+    WATCH = 1
+    FALLBACK = 2
+    FAILING = 3
+
+
+class Concern(NamedTuple):
+    health: Health
+    text: str
+
+
+@dataclass(frozen=True)
+class Standing:
+    file: SiteFile
+    now: pd.Timestamp
+    days: Sequence[Summary]
+    settlements: Mapping[date, Settlement]
+    incidents: Sequence[Incident]
+    pin: Pin | None
+
+    @classmethod
+    def of(cls, file: SiteFile, store: Store, now: pd.Timestamp) -> Self:
+        plans = store.plans
+        return cls(file, now, plans.summaries(), plans.settlements(), store.control.incidents(), store.pins.current())
+
+    @property
+    def mode(self) -> str:
+        if isinstance(self.file.trends, Simulator):
+            return "simulation"
+        return ("live" if self.file.equipment.write else "shadow") if self.file.equipment else "files"
+
+    @property
+    def today(self) -> date:
+        """A simulated building lives on its latest planned day."""
+        return self.days[-1].day if self.mode == "simulation" else grid.local_day(self.now, self.file.site.timezone)
+
+    @property
+    def running(self) -> list[Settlement]:
+        """The days since the building first ran a plan. What earlier days cost is not Precool's doing."""
+        settled, planned = list(self.settlements.values()), {day.day for day in self.days if day.status != "fallback"}
+        first = next((n for n, day in enumerate(settled) if day.followed and day.day in planned), len(settled))
+        return settled[first:]
+
+    @property
+    def watching(self) -> list[Settlement]:
+        """The days before those, as in shadow mode."""
+        return list(self.settlements.values())[: len(self.settlements) - len(self.running)]
+
+    @cached_property
+    def concerns(self) -> list[Concern]:
+        """The worst first."""
+        found = [*self._of_plans(), *self._of_control(), *self._of_results()]
+        return sorted(dict.fromkeys(found), key=lambda concern: -concern.health)
+
+    @property
+    def health(self) -> Health:
+        return self.concerns[0].health if self.concerns else Health.OK
+
+    def _of_plans(self) -> Iterator[Concern]:
+        site, planned, tomorrow = self.file.site, {day.day for day in self.days}, self.today + timedelta(1)
+        if self.today not in planned:
+            yield Concern(Health.FAILING, f"Today, {self.today}, has no plan. Check that the daily run is going.")
+        elif self.mode != "simulation" and tomorrow not in planned and self.now > site.run_time(tomorrow) + GRACE:
+            yield Concern(Health.FAILING, f"The plan for {tomorrow} was due at {site.plan_at:%H:%M} and is not there.")
+        for day in [day for day in self.days if day.day >= self.today] or self.days[-1:]:
+            if day.status == "fallback":
+                yield Concern(Health.FALLBACK, f"{day.day} fell back to the baseline. {day.reason}")
+            yield from (Concern(Health.WATCH, alert) for alert in day.alerts)
+        if self.pin:
+            yield Concern(Health.WATCH, f"The model made for {self.pin.version.day} is pinned, and does not learn.")
+
+    def _of_control(self) -> Iterator[Concern]:
+        for incident in (incident for incident in self.incidents if incident.ended is None):
+            on_purpose = incident.kind in ("override", "released")
+            text = f"{INCIDENTS[incident.kind]} since {moment(self.file.site, incident.started)}. {incident.cause}"
+            yield Concern(Health.WATCH if on_purpose else Health.FAILING, text)
+
+    def _of_results(self) -> Iterator[Concern]:
+        last = self.settlements[max(self.settlements)] if self.settlements else None
+        ended = [day for day in self.days if day.day < self.today and (last is None or day.day > last.day)]
+        if len(ended) >= UNSETTLED_DAYS:
+            yield Concern(Health.WATCH, f"No day since {ended[0].day} has a result. Check the readings of power.")
+        if last and (last.discomfort_kh or 0) > NOTABLE_KH:
+            amount = degree_hours(self.file.site, last.discomfort_kh)
+            yield Concern(Health.WATCH, f"On {last.day} the building was outside its comfort band by {amount}.")
+        if last and not last.followed and self.running and self.mode != "shadow":
+            yield Concern(Health.WATCH, f"On {last.day} the building did not run its plan.")

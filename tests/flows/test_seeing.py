@@ -1,0 +1,149 @@
+"""What MLflow and Prefect show, and what pinning and pruning do to it."""
+
+import csv
+import html
+from datetime import date
+from pathlib import Path
+from xml.etree import ElementTree
+
+import httpx
+import pytest
+
+from precool.engine.station import open_site
+from precool.store import pruning
+from precool.store.drift import EXPERIMENT
+from precool.store.tracking import connect
+
+SLUG = "main-b-street-b"
+
+
+def run(precool, folder, day):
+    done = precool("run", folder.site, "--date", f"2018-07-{day}", "--json")
+    assert done.code == 0, done.stdout
+    return done.json
+
+
+def backfill(precool, folder, first, last, *more):
+    done = precool("backfill", folder.site, "--from", f"2018-07-{first}", "--to", f"2018-07-{last}", *more, "--json")
+    assert (done.code, "could not" in done.stderr, "not updated" in done.stderr) == (0, False, False), done.stderr
+    return done.json["days"]
+
+
+def mlflow(folder):
+    return connect(folder.path / ".precool")
+
+
+def champion(folder):
+    return mlflow(folder).get_model_version_by_alias(f"{SLUG}-L1", "champion").tags["day"]
+
+
+def charted(folder, name):
+    client = mlflow(folder)
+    (drift,) = client.search_runs([client.get_experiment_by_name(EXPERIMENT).experiment_id])
+    assert drift.info.run_id in client.get_experiment_by_name(SLUG).tags["mlflow.note.content"]
+    return sorted((point.step, point.value) for point in client.get_metric_history(drift.info.run_id, name))
+
+
+def test_drift_series_grow_by_the_day_and_follow_a_corrected_one(precool, planned):
+    days = backfill(precool, planned, 21, 23)
+    assert charted(planned, "nrmse_L3") == [(n, day["nrmse"]["L3"]) for n, day in enumerate(days, 1)]
+    assert charted(planned, "promoted") == [(1, 1), (2, 1), (3, 1)]
+    trends = planned.read("trends")
+    trends.loc["2018-07-21T12":"2018-07-21T15", "Zone"] += [2.0, 2.1, 2.2]
+    planned.write("trends", trends)
+    corrected = [day["settlement"]["discomfort_kh"] for day in backfill(precool, planned, 21, 23)]
+    assert corrected[0] > days[0]["settlement"]["discomfort_kh"]
+    assert charted(planned, "discomfort_kh") == list(enumerate(corrected, 1))
+
+
+def test_pinned_model_plans_until_unpinned_and_learning_goes_on_from_it(precool, planned):
+    assert precool("rollback", planned.site, "--json").json["pinned"]["day"] == "2018-07-21" == champion(planned)
+    assert run(precool, planned, 22)["model"]["day"] == "2018-07-22"  # a day before the pin repeats
+    pinned = run(precool, planned, 23)
+    assert (pinned["model"]["day"], pinned["status"]) == ("2018-07-21", "optimized")
+    assert "is pinned" in precool("status", planned.site).stdout
+    assert charted(planned, "promoted")[-1] == (3, 0)
+
+    assert precool("rollback", planned.site, "--unpin", "--json").json["pinned"] is None
+    assert run(precool, planned, 24)["model"]["day"] == "2018-07-24" == champion(planned)
+
+    with open_site(planned.site) as station:
+        assert (
+            str(station.store.versions.load(station.store.plans.headings().popitem()[1].version).parent_day)
+            == "2018-07-21"
+        )
+    assert run(precool, planned, 23)["schedule"] == pinned["schedule"]
+
+
+def test_rollback_refuses_what_it_cannot_pin_and_a_pin_that_no_longer_fits_says_so(precool, planned):
+    assert precool("rollback", planned.site, "--to", "2018-07-25").code == 2
+    assert "in force" in precool("rollback", planned.site, "--list").stdout
+    assert precool("rollback", planned.site, "--to", "2018-07-21").code == 0
+    assert "no model earlier" in precool("rollback", planned.site).stderr
+    planned.edit("[dispatch]", "[method]\nnetworks = 1\n[dispatch]")
+    done = precool("run", planned.site, "--date", "2018-07-23", "--json")
+    assert (done.code, "--unpin" in done.json["reason"]) == (3, True)
+
+
+def test_pruning_keeps_records_settlement_and_recent_days_and_is_not_undone(precool, make_site, tmp_path, monkeypatch):
+
+    folder = make_site(tmp_path / "site", date(2018, 7, 23), history_days=14)
+    monkeypatch.setattr(pruning, "KEPT_DAYS", 1)
+    days = backfill(precool, folder, 21, 25)
+
+    def weights():
+        found = mlflow(folder).search_model_versions(f"name = '{SLUG}-L1'")
+        files = list((folder.path / ".precool").rglob("L1.safetensors"))
+        return {version.tags["day"][-2:]: version.tags.get("weights") for version in found}, len(files)
+
+    kept = {"21": None, "22": "pruned", "23": None, "24": None, "25": None}, 4
+    assert weights() == kept
+    assert precool("rollback", folder.site, "--to", "2018-07-22").code == 2
+    assert backfill(precool, folder, 25, 25, "--again") == days[-1:]
+
+    trends = folder.read("trends")
+    trends.loc["2018-07-22T12":"2018-07-22T15", "HVAC"] += 1
+    folder.write("trends", trends)
+    before, after = days[1]["settlement"], backfill(precool, folder, 22, 25)[0]["settlement"]
+    assert after["cost"] > before["cost"]
+    assert after["baseline_cost"] == pytest.approx(before["baseline_cost"], rel=0.2)
+    assert weights() == kept
+
+    client = mlflow(folder)
+    client.delete_registered_model(f"{SLUG}-L1")
+    for day in client.search_runs([client.get_experiment_by_name(SLUG).experiment_id]):
+        client.delete_run(day.info.run_id)
+    backfill(precool, folder, 25, 25)
+    assert weights()[0] == kept[0]
+
+
+def test_names_stay_text_in_prefects_artifact_the_days_plot_and_csv_files(precool, fresh, prefect_server):
+    name = "<script>[a](b) | *c*"
+    fresh.edit("Main <b>Street</b>", name)
+    fresh.edit('"Zone"', '"=1+1"')
+    trends = fresh.read("trends").rename(columns={"Zone": "=1+1"})
+    trends.loc["2018-07-20T10":"2018-07-20T13", "=1+1"] = 1.0
+    fresh.write("trends", trends)
+    planned = run(precool, fresh, 21)
+    fresh.edit('"HVAC"', '"<img src=x>"')
+    assert precool("backfill", fresh.site, "--from", "2018-07-22", "--to", "2018-07-22").code == 2
+
+    def note(day):
+        query = {"flow_runs": {"name": {"any_": [f"script-a-b-c 2018-07-{day}"]}}}
+        (artifact,) = httpx.post(f"{prefect_server}/artifacts/filter", json=query).json()
+        assert not set("<[") & set(artifact["data"])
+        return html.unescape(artifact["data"])
+
+    for said in (name, "| ranges | flagged |", '"=1+1"', f"| 23:00 | {planned['schedule'][23]['setpoint_c']:.1f} |"):
+        assert said in note(21)
+    assert "got its baseline" in note(22)
+    assert "<img src=x>" in note(22)
+    query = {"flow_runs": {"name": {"any_": ["script-a-b-c backfill 2018-07-22 to 2018-07-22"]}}}
+    assert httpx.post(f"{prefect_server}/flow_runs/count", json=query).json() == 1
+
+    plots = list(Path(fresh.path, ".precool/artifacts").rglob("plan.svg"))
+    assert [ElementTree.parse(plot).find("{*}text").text.startswith(name) for plot in plots] == [True, True]
+    written = [*fresh.path.glob("schedules/*.csv"), *fresh.path.glob(".precool/artifacts/**/*.csv")]
+    cells = [cell for path in written for row in csv.reader(path.read_text().splitlines()) for cell in row]
+    assert "indoor_temp:=1+1" in cells
+    assert not [cell for cell in cells if cell.startswith(("=", "+", "@"))]

@@ -1,0 +1,116 @@
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from precool.data_contracts.control import Incident
+from precool.reporting.chart import Axis, Chart, Series
+
+HOSTILE = '<script>alert(1)</script> "=1+1"'
+SHADOW = '[dispatch]\nto = "webhook"\nurl = "http://127.0.0.1:9/unused"\n'
+
+
+def report(precool, site):
+    done = precool("report", site.file.path, "--json")
+    assert done.code == 0, done.stderr
+    return Path(done.json["report"]).read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(
+            executable_path=chromium, args=[*quiet, "--no-first-run", "--disable-sync"]
+        )
+        yield launched
+        launched.close()
+
+
+def test_fleet_and_report_in_a_browser_offline_on_a_phone_and_in_print(precool, filled, browser, tmp_path):
+    well, troubled = filled("Annex"), filled(HOSTILE).plan(1, "fallback", f"{HOSTILE} is missing.")
+    with troubled.store() as store:
+        store.control.add(Incident("override", pd.Timestamp("2026-01-05 03:00Z"), None, HOSTILE))
+        (zone,) = store.readings.of("trends").filter(like="indoor")
+        noon = troubled.file.site.steps(troubled.today)[0] - pd.Timedelta(hours=12)
+        bad = {"source": "trends", "signal": zone, "time": noon, "value": 20.0, "check": "ranges", "reason": "stuck"}
+        store.quarantine.update(pd.DataFrame([bad]), {})
+    index = precool("report", well.file.path, troubled.file.path, "--dir", tmp_path / "out", "--json").json["report"]
+
+    page, asked = browser.new_context(offline=True, viewport={"width": 360, "height": 700}).new_page(), []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(Path(index).as_uri())
+    assert page.locator("a").all_inner_texts() == [HOSTILE, "Annex"]
+    assert page.locator("script").count() == 0
+    page.locator("a").first.click()
+    assert page.inner_text("h1") == HOSTILE
+    assert page.locator("script").count() == 0
+    for said in ("Tomorrow's plan", "Override since 2026-01-05 12:00", "alert(2)</script>", "alert(3)</script>"):
+        assert said in page.inner_text("body")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert [url.partition(":")[0] for url in asked] == ["file", "file"]
+
+    def tip(title, chart, slot):
+        hovered = page.locator("figure", has_text=title).nth(chart).locator("i").nth(slot)
+        assert hovered.evaluate("it => getComputedStyle(it, '::after').content") == "none"
+        hovered.hover()
+        return hovered.evaluate("it => getComputedStyle(it, '::after').content")
+
+    assert all(said in tip("Electricity price", 0, 13 + n) for n, said in enumerate(["13:00", "0.2400 EUR per kWh"]))
+    assert "set-point: 77.0 °F" in tip("Indoor temperature", 0, 9)
+    assert "measured: 68.0 °F" in tip("Indoor temperature", 1, 24 + 11)
+    assert "measured" not in tip("Indoor temperature", 1, 24 + 12)  # it is in quarantine
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_saving_is_labelled_and_has_its_interval_baseline_and_check_days(precool, filled):
+    page = report(precool, filled(days=[-1, 0]))
+    assert "Estimated saving<b>20.00 ± 5.00 EUR" in page
+    assert "73 °F in occupied hours and 80 °F outside them" in page
+    assert "check day" not in page
+    page = report(precool, filled(days=[-1, 0], planned_cost=84.0))
+    assert "On 1 check day, when the building ran its baseline, the estimate was 5.0 % above" in page
+
+
+def test_shadow_mode_claims_no_saving_and_its_days_stay_out_of_a_later_one(precool, filled):
+    site = filled(days=[-3, -2, 0], more=SHADOW, followed=False, planned_cost=70.0)
+    page = report(precool, site)
+    assert "Shadow mode" in page
+    assert "Would have saved<b>60.00 EUR" in page
+    assert "Estimated saving" not in page
+    page = report(precool, site.plan(-1))
+    assert "Estimated saving over 1 day: 20.0 %" in page
+    assert "would have saved an estimated 60.00 EUR" in page
+
+
+def test_site_with_nothing_but_a_fallback_gets_a_page_and_a_plot(precool, filled):
+    site = filled("<script>\x01", days=[]).plan(0, "fallback", "Too little history.")
+    done = precool("report", site.file.path, "--json").json
+    assert "Not known yet" in Path(done["report"]).read_text(encoding="utf-8")
+    assert ElementTree.parse(done["plot"]).find("{*}text").text.startswith("<script>: the plan for")
+
+
+def test_index_lists_bad_sites_and_keeps_pages_of_the_same_name_apart(precool, filled, tmp_path):
+    sites = [filled("index").file.path, filled("index").file.path, filled(days=[]).file.path, tmp_path / "none.toml"]
+    done = precool("report", *sites, "--dir", tmp_path / "out", "--json")
+    assert done.code == 1
+    assert len(list((tmp_path / "out").iterdir())) == 3
+    index = Path(done.json["report"]).read_text(encoding="utf-8")
+    assert index.index("no such site file") < index.index("no day has been planned") < index.index("<a href")
+
+
+@pytest.mark.parametrize("values", [[0, 0], [-3, 7e6], [1e-9, np.nan], [23, 23], [-5, -2], [np.inf, 1]])
+@pytest.mark.parametrize("kind", ["steps", "bars"])
+def test_any_values_are_drawn_inside_the_chart(values, kind):
+    chart = Chart("t", "kW", 1, Axis(["a", "b"], []), [Series("s", np.array(values, float), "red", kind)])
+    drawn = ElementTree.fromstring(chart.svg())
+    start = float(drawn.find("svg/path").get("d").split()[1].partition("h")[0])
+    assert 8 <= start <= 8 + chart.height
+    assert 2 <= len(drawn.findall("text")) <= 7
