@@ -29,11 +29,12 @@ def explain(
     shift_kw = (power_kw - baseline_kw).to_numpy()
     stored = _heaviest_run((depth_k >= STORING_K) & (shift_kw > 0), shift_kw)
     later = np.arange(len(times)) >= (stored.stop if stored else len(times))
-    spared = _heaviest_run(later & (shift_kw < 0), -shift_kw * prices.to_numpy())
+    dearer = prices.to_numpy() > DEARER * (prices.iloc[stored].mean() if stored else np.inf)
+    spared = _heaviest_run(later & dearer & (shift_kw < 0), -shift_kw * prices.to_numpy())
     verb = "Pre-cools" if cooling else "Pre-heats"
     if stored and prices.iloc[stored].mean() < 0:
         why = f"{verb} {_span(site, times, stored)}, when the price is negative."
-    elif stored and spared and prices.iloc[spared].mean() > DEARER * prices.iloc[stored].mean():
+    elif stored and spared:
         cheap, dear = prices.iloc[stored].mean(), prices.iloc[spared].mean()
         why = (
             f"{verb} {_span(site, times, stored)} at {cheap:.3f} a kWh, "
