@@ -37,7 +37,7 @@ def simulate_device(
                 sites = write_sites(folder, device)
                 output.result(
                     {"bacnet": device.bacnet_address, "modbus": device.modbus_address, "sites": sites},
-                    f"BACnet/IP at {device.bacnet_address}, and Modbus TCP at {device.modbus_address}. Ctrl-C stops it.",
+                    f"BACnet/IP at {device.bacnet_address}, Modbus TCP at {device.modbus_address}. Ctrl-C stops it.",
                     *(f"Site file: {site}" for site in sites),
                 )
         except typer.Exit as shown:  # the addresses are printed now, and the command carries on

@@ -14,6 +14,8 @@ from .section import Section
 from .sources import UnitName
 
 BACNET_PORT, MODBUS_PORT = 47808, 502
+ANY_DEVICE = 4_194_303
+"""In BACnet, the number of whichever device is asked."""
 OPPOSITE = "opposite_setpoint"
 """The heating set-point of a site that cools, and the cooling set-point of one that heats."""
 OBJECT_TYPES = ("analog-input", "analog-output", "analog-value", "binary-input", "binary-output", "binary-value")
@@ -29,7 +31,7 @@ def host_and_port(address: str, usual_port: int) -> tuple[str, int]:
 def _object(name: str) -> str:
     found = re.fullmatch(r"([A-Za-z-]+)\s*[,:]\s*(\d{1,7})", name.strip())
     kind = re.sub(r"(?<=[a-z])(?=[A-Z])", "-", found[1]).lower() if found else ""
-    if not found or kind not in (*OBJECT_TYPES, "schedule") or int(found[2]) >= 2**22 - 1:
+    if not found or kind not in (*OBJECT_TYPES, "schedule") or int(found[2]) >= ANY_DEVICE:
         raise ValueError(f'"{name}" is not an analog, binary or schedule object. Write one like "analog-value,1".')
     return f"{kind},{int(found[2])}"
 
@@ -118,6 +120,8 @@ class ToBacnet(_Controls):
     priority: int | None = None
     unit: Literal["C", "F"] | None = None
     heartbeat: ObjectName | None = None
+    device: Annotated[int, Field(ge=0, le=ANY_DEVICE)] = ANY_DEVICE
+    """Whose clock runs the Schedule object."""
     most_exceptions: Annotated[int, Field(ge=1)] | None = None
     most_time_values: Annotated[int, Field(ge=3)] | None = None
     points: Points[BacnetPoint] = Points[BacnetPoint]()

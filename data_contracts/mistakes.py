@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from typing import get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 EXPECTED = {
@@ -57,7 +58,7 @@ def _describe(path: list[str], problem: ErrorDetails, model: type[BaseModel]) ->
 
 def _unknown(path: list[str], key: str, tables: list[type[BaseModel]], model: type[BaseModel]) -> tuple[str, str]:
     """The message for an unknown key, and the key that was probably meant."""
-    known = list(dict.fromkeys(name for table in tables for name in table.model_fields))
+    known = list(dict.fromkeys(name for table in tables for name in _keys(table)))
     start = f"{'.'.join([*path, key])} is not a known key."
     homes: list[list[str]] = [[]] if key in model.model_fields else []
     homes += [[name] for name in model.model_fields if any(key in t.model_fields for t in _follow(model, [name])[1])]
@@ -77,11 +78,15 @@ def _follow(model: type[BaseModel], location: Sequence[int | str]) -> tuple[list
     """The file's keys along `location`, without pydantic's positions and tags, and the tables that it may end at."""
     path, tables = [], [model]
     for part in location:
-        fields = [table.model_fields[part] for table in tables if isinstance(part, str) and part in table.model_fields]
+        fields = [_keys(table)[part] for table in tables if isinstance(part, str) and part in _keys(table)]
         if fields:
             path.append(str(part))
             tables = [table for field in fields for table in _tables(field.annotation)]
     return path, tables
+
+
+def _keys(table: type[BaseModel]) -> dict[str, FieldInfo]:
+    return {field.alias or name: field for name, field in table.model_fields.items()}
 
 
 def _tables(annotation: object) -> Iterator[type[BaseModel]]:

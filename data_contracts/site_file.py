@@ -129,7 +129,7 @@ class _Document(Site):
         if (opposite := self.safety.opposite_setpoint) is not None:
             per_k = 1.8 if self.temperature_unit == "F" else 1
             dead_band, sign = self.safety_c.dead_band * per_k, 1 if self.mode == "cooling" else -1
-            for key, setpoint in self.baseline:
+            for key, setpoint in (("occupied", self.baseline.occupied), ("unoccupied", self.baseline.unoccupied)):
                 if sign * (setpoint - opposite) < dead_band - 1e-9:
                     raise ValueError(
                         f"baseline.{key} = {setpoint:g} is not safety.dead_band = {dead_band:g} clear of "
@@ -210,6 +210,8 @@ def _in_celsius(path: Path, document: _Document) -> Site:
             raise _refusal(path, [f"prices.events: band = {band} must hold comfort.band = {comfort.band}. Widen it."])
         return given.model_copy(update={"band": tuple(bounds("prices.events.band", band))})
 
+    if document.safety.opposite_setpoint is not None:
+        celsius("safety.opposite_setpoint", document.safety.opposite_setpoint)
     tariff = document.prices or Tariff()
     comfort, limits, baseline = document.comfort, document.limits, document.baseline
     occupied, change = limits.occupied_setpoint, limits.setpoint_change_per_h

@@ -12,7 +12,6 @@ import pandas as pd
 
 from ..connectors.files import Readings, read_prices, read_weather
 from ..connectors.simulated import SimulatedBuilding
-from ..data_contracts.control import Applied
 from ..data_contracts.destinations import Simulator
 from ..data_contracts.glossary import OUTDOOR_TEMP
 from ..data_contracts.site_file import SiteFile, load_site
@@ -34,7 +33,6 @@ class Station:
         self.file, self.site = file, file.site
         self.mirror: Mirror | None = None
         self.dispatched: dict[date, Plan] = {}
-        self.applied: Applied | None = None
         self.clock: Callable[[], pd.Timestamp] = lambda: pd.Timestamp.now("UTC")
         self._told: set[str] = set()
 
@@ -75,14 +73,14 @@ _open: ContextVar[Station | None] = ContextVar("station", default=None)
 
 
 @contextmanager
-def open_site(site: Path | SiteFile) -> Iterator[Station]:
+def open_site(site: Path | SiteFile, wait: bool = True) -> Iterator[Station]:
     """The site, locked against other processes. Inside a `with` on the same site, it is the same station."""
     outer = _open.get()
     if outer and outer.file.path == (site.absolute() if isinstance(site, Path) else site.path):
         yield outer
         return
     station = Station(load_site(site) if isinstance(site, Path) else site)
-    with locked(station.file.state_folder, station.site.name):
+    with locked(station.file.state_folder, station.site.name, wait):
         token = _open.set(station)
         try:
             yield station

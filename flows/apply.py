@@ -1,44 +1,43 @@
 """Start the per-step flow from a command. If Prefect itself fails, the step is taken without it."""
 
-from contextlib import ExitStack
+import logging
+from contextlib import suppress
 
 from ..data_contracts.control import Applied
 from ..data_contracts.site_file import SiteFile
 from .handback import hand_back
 from .orchestration import keep_state_in, orchestration
 
+log = logging.getLogger(__name__)
+
 
 def apply_step(file: SiteFile, resume: bool) -> Applied:
     """With `resume`, take back a building that was released by hand."""
     keep_state_in(file.workspace)
-    with ExitStack() as stack:
-        trouble = None
-        try:
-            stack.enter_context(orchestration(file.workspace))
-        except Exception as failure:
-            trouble = failure
-        from ..engine.control.logbook import Logbook
-        from ..engine.control.step import take_step
-        from ..engine.run import describe
-        from ..engine.station import open_site
-        from .notify import notify
-        from .step import step
+    from ..engine.control.logbook import open_logbook
+    from ..engine.control.step import take_step
+    from ..engine.run import describe
 
-        try:
-            station = stack.enter_context(open_site(file))
-            book = Logbook(station)
-            if resume:
-                book.control.end(("released",), book.clock())
-        except Exception as failure:
-            return hand_back(file, f"The step could not run. {describe(failure)}", tell=True)
-        if trouble is None:
-            try:
-                return step(file.path)
-            except Exception as failure:
-                trouble = failure
-        said = f"The step was taken without Prefect. {describe(trouble)}"
-        station.tell(said)
-        applied = station.applied or take_step(book)
-        book.note("alert", "Prefect could not be reached, so steps are taken without it.")
-        notify(book, with_server=False)
+    if resume:  # at once, so that a release made while Prefect starts still holds
+        with suppress(Exception), open_logbook(file) as book:  # the step will meet the same failure, and name it
+            book.control.end(("released",), book.clock())
+    applied = None
+    try:
+        with orchestration(file.workspace):
+            from .step import step
+
+            applied = step(file.path)
+    except Exception as failure:
+        log.warning("The step is taken without Prefect. %s", describe(failure))
+    if applied:
         return applied
+    from .notify import notify
+
+    try:
+        with open_logbook(file) as book:
+            applied = take_step(book)  # a step may be taken twice: it writes only what differs
+            book.note("alert", "Prefect could not be reached, so steps are taken without it.")
+            notify(book, with_server=False)
+    except OSError as failure:
+        return hand_back(file, f"The step could not run. {describe(failure)}", tell=True)
+    return applied

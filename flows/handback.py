@@ -1,5 +1,7 @@
 """Release a building from a command or a service. It waits for neither Prefect nor a run of the site."""
 
+from contextlib import closing
+
 from ..data_contracts.control import Applied
 from ..data_contracts.site_file import SiteFile
 from .orchestration import keep_state_in
@@ -11,9 +13,7 @@ def hand_back(file: SiteFile, why: str, *, by_hand: bool = False, tell: bool = F
     from ..engine.control.release import let_go, release
     from ..engine.station import Station
 
-    station = Station(file)
-    book = Logbook(station)
-    try:
+    with closing(Logbook(Station(file), has_site=False)) as book:
         released = let_go(book, "equipment", why) if tell else release(book, why, by_hand=by_hand)
         if tell or released.state == "failed":
             keep_state_in(file.workspace)
@@ -21,6 +21,3 @@ def hand_back(file: SiteFile, why: str, *, by_hand: bool = False, tell: bool = F
 
             notify(book, with_server=False)
         return released
-    finally:
-        if "store" in vars(station):
-            station.store.close()

@@ -46,9 +46,11 @@ def notify(book: Logbook, with_server: bool = True) -> None:
     incidents, book.unrecorded = [*stored.values(), *book.unrecorded], []
     if not incidents:
         return
-    senders = {name: partial(_saved, name) for name in book.file.safety.notify if with_server}
+    senders: dict[str, Callable[[], object]] = {
+        name: partial(_saved, name) for name in book.file.safety.notify if with_server
+    }
     if os.environ.get(URL_VARIABLE):
-        senders[URL_VARIABLE] = partial(_addressed)
+        senders[URL_VARIABLE] = _addressed
     sent = [_send(book, name, block, incidents) for name, block in senders.items()]
     if with_server:
         for incident in incidents:
@@ -57,7 +59,7 @@ def notify(book: Logbook, with_server: bool = True) -> None:
                 "prefect.resource.name": book.site.name,
             }
             emit_event(f"precool.{incident.kind}", resource, payload={"cause": incident.cause[:10_000]})
-    is_done = with_server and all(sent)
+    is_done = all(sent) and (with_server or bool(sent and not book.file.safety.notify))
     with suppress(Exception):
         book.control.told([n for n, told in stored.items() if is_done or book.clock() - told.started > TRIED_FOR])
 

@@ -7,11 +7,9 @@ from prefect.runtime import flow_run
 
 from ..data_contracts.control import Applied
 from ..data_contracts.site_file import load_site
-from ..engine.control.logbook import Logbook
+from ..engine.control.logbook import open_logbook
 from ..engine.control.step import take_step
 from ..engine.run import describe
-from ..engine.station import open_site
-from ..store.site_store import BusyError
 from ..tasks import policy
 from .handback import hand_back
 from .notify import notify
@@ -26,11 +24,10 @@ def step(site_file: Path) -> Applied:
     """Read the building, plan again if it has left the plan, and write the set-point that is due now."""
     file = load_site(site_file)
     try:
-        with open_site(file) as station:
-            book = Logbook(station)
-            applied = station.applied = take_step(book, stage=policy.step)
+        with open_logbook(file) as book:
+            applied = take_step(book, stage=policy.step)
             notify(book)
-    except (BusyError, OSError) as failure:  # a building that can't be watched is not kept
+    except OSError as failure:  # a building that can't be watched is not kept
         applied = hand_back(file, f"The step could not run. {describe(failure)}", tell=True)
     get_run_logger().info("%s: %s", applied.state, applied.reason)
     return applied

@@ -43,16 +43,17 @@ class Store:
 
 
 @contextmanager
-def locked(folder: Path, name: str) -> Iterator[None]:
+def locked(folder: Path, name: str, wait: bool = True) -> Iterator[None]:
     """One process at a time for the site in `folder`. The system frees the lock of one that is killed."""
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / "lock")
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        log.info('Waiting for another run of "%s" to finish.', name)
+        if wait:
+            log.info('Waiting for another run of "%s" to finish.', name)
         try:
-            lock.acquire(timeout=LOCK_WAIT_S)
+            lock.acquire(timeout=LOCK_WAIT_S if wait else 0)
         except Timeout:
             raise BusyError(f'Another run of "{name}" is still going. Run again when it has finished.') from None
     try:

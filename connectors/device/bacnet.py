@@ -17,6 +17,7 @@ from bacpypes3.local.object import Object
 from bacpypes3.object import ScheduleObject
 from bacpypes3.primitivedata import Date, Null, Real, Time
 
+from ...data_contracts.equipment import ANY_DEVICE
 from ...data_contracts.glossary import signal_of
 from ...data_contracts.units import CELSIUS, FAHRENHEIT
 from ..equipment.bacnet_stack import attach
@@ -77,6 +78,10 @@ class BacnetFace(Application):  # type: ignore[misc]
             ],
         )
         self.add_object(self.schedule)
+
+    def get_object_id(self, identifier: Any) -> Any:
+        """bacpypes3 0.0.110 doesn't match the number that stands for whichever device is asked."""
+        return self.device_object if str(identifier) == f"device,{ANY_DEVICE}" else super().get_object_id(identifier)
 
     def run_schedule(self) -> None:
         """Clause 12.24.4, for exceptions of one date. There is no weekly schedule, so otherwise it relinquishes."""

@@ -104,7 +104,7 @@ class BacnetPoints:
 
 class BacnetCommand(BacnetPoints):
     def override(self, now: pd.Timestamp) -> Override | None:
-        held, ours = self._held(self._target), self._audit.latest(self._to.point)
+        held, ours = self._held(self._target), self._audit.expected(self._to.point)
         known = any(write.confirmed for write in ours)  # else the value is a leftover, as the priority is ours alone
         if held is not None and known and not is_among(self._celsius(held), ours, self._within_k):
             said = f"{self._target} was set to {held:g} {self._unit.name} at Precool's own priority, {self._priority}."
@@ -117,7 +117,7 @@ class BacnetCommand(BacnetPoints):
         old_c, present_c = None if held is None else self._celsius(held), self.setpoint_c()
         if self._to.heartbeat:  # first, as a set-point that is not safe to leave depends on it
             self._beat(self._to.heartbeat)
-        ours = self._audit.latest(self._to.point)
+        ours = self._audit.expected(self._to.point)
         if (
             old_c is None
             or abs(old_c - due_c) > self._within_k

@@ -28,7 +28,6 @@ MARK = time(23, 58)
 LOWEST = 16
 """So that anyone else's exception for the date, such as a holiday, wins."""
 CLOCK_TOLERANCE = timedelta(minutes=5)
-THIS_DEVICE = "device,4194303"
 
 
 class BacnetSchedule(BacnetPoints):
@@ -73,7 +72,10 @@ class BacnetSchedule(BacnetPoints):
             self._replace(theirs, ours, {})
 
     def _check_clock(self, now: pd.Timestamp) -> None:
-        day, clock = (self._session.read(THIS_DEVICE, name) for name in ("local-date", "local-time"))
+        try:
+            day, clock = (self._session.read(f"device,{self._to.device}", f"local-{it}") for it in ("date", "time"))
+        except RefusedError as refusal:
+            raise RefusedError(f"{refusal} Set dispatch.device to its instance number.") from None
         ours = now.tz_convert(self._timezone).tz_localize(None).to_pydatetime()
         try:
             theirs = datetime(day[0] + 1900, day[1], day[2], clock[0], clock[1])

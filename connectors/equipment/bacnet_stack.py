@@ -11,7 +11,7 @@ from typing import Any
 from bacpypes3.apdu import AbortPDU, ErrorRejectAbortNack
 from bacpypes3.app import Application
 from bacpypes3.appservice import ApplicationServiceAccessPoint
-from bacpypes3.comm import bind
+from bacpypes3.comm import ApplicationServiceElement, bind
 from bacpypes3.ipv4.link import NormalLinkLayer
 from bacpypes3.local.device import DeviceObject
 from bacpypes3.netservice import NetworkServiceAccessPoint
@@ -25,6 +25,13 @@ CLIENT_INSTANCE = 4_194_302
 """Precool never announces itself, so its number can't clash with a device's."""
 
 
+class _NoRouting(ApplicationServiceElement):  # type: ignore[misc]
+    """bacpypes3's own element answers routers' questions by broadcast."""
+
+    async def indication(self, *_: Any) -> None:
+        pass
+
+
 def attach(app: Any, device: Any, bound: socket.socket) -> Any:
     """Put `app` on a socket of ours, and give the link to close. Call it in a running loop.
 
@@ -34,6 +41,7 @@ def attach(app: Any, device: Any, bound: socket.socket) -> Any:
     address = IPv4Address(f"{host}/32:{port}")
     app.asap = ApplicationServiceAccessPoint(device, app.device_info_cache)
     app.nsap = NetworkServiceAccessPoint()
+    bind(_NoRouting(), app.nsap)
     bind(app, app.asap, app.nsap)
     link = NormalLinkLayer(address, bind_socket=bound)
     app.nsap.bind(link, address=address)

@@ -31,6 +31,9 @@ class Audit(Protocol):
     def latest(self, point: str) -> Sequence[Write]:
         """The point's last confirmed write and the unconfirmed ones since: any of them may be what it holds."""
 
+    def expected(self, point: str) -> Sequence[Write]:
+        """As `latest`, but none from before the building was last given to Precool by hand."""
+
 
 @dataclass(frozen=True)
 class Order:

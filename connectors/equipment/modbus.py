@@ -53,7 +53,7 @@ class Modbus:
 
     def override(self, now: pd.Timestamp) -> Override | None:
         """A register has no priorities: a value that Precool didn't write is someone else's."""
-        value_c, ours = self.setpoint_c(), self._audit.latest(self._to.point)
+        value_c, ours = self.setpoint_c(), self._audit.expected(self._to.point)
         if not any(write.confirmed for write in ours) or is_among(value_c, ours, SAME_K):
             return None
         beats, baseline = self._audit.latest(self._beat_point), self._site.baseline
@@ -91,7 +91,7 @@ class Modbus:
             if least > most:
                 raise RefusedError(f"Register {to.number} is too coarse to hold any set-point in {allowed_c} °C.")
             count = min(max(round(count), least), most)
-        new_c, ours = round((count * to.scale - unit.zero) / unit.per_base, 4), self._audit.latest(to.point)
+        new_c, ours = round((count * to.scale - unit.zero) / unit.per_base, 4), self._audit.expected(to.point)
         if abs(new_c - old_c) > SAME_K / 4 or not (ours and ours[-1].confirmed and ours[-1].action == action):
             with self._audit.writing(to.point, action, old_c, new_c):
                 self._put(to, count)

@@ -11,7 +11,7 @@ from ...data_contracts.site_file import SETPOINTS_C, SiteFile
 
 
 def clear_of_opposite(file: SiteFile, link: Link | None = None) -> Range:
-    """The set-points that are a dead-band clear of the opposite one: as the site file has it, and as `link` reads it."""
+    """The set-points a dead-band clear of the opposite one: as the site file has it, and as `link` reads it."""
     opposites = [] if file.safety.opposite_setpoint is None else [file.safety.opposite_setpoint]
     if link and (point := points_of(file.equipment).opposite_setpoint):
         opposites.append(round(link.read(SETPOINT, point)[1], 4))

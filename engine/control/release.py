@@ -28,6 +28,8 @@ def release(book: Logbook, why: str, state: State = "released", by_hand: bool = 
         with suppress(OSError):
             book.file.state_folder.mkdir(parents=True, exist_ok=True)
         book.note("released", why, lasts=True)  # first, so that a step that is under way does not write again
+        if book.unrecorded:
+            book.station.tell("The store could not record the release, so stop whatever runs the steps as well.")
     troubles = [trouble for place in places.values() if (trouble := _release(book, place, why, by_hand))]
     if troubles:
         reason = " ".join([why, *dict.fromkeys(trouble for trouble in troubles if trouble != why), UNRELEASED])
@@ -45,7 +47,8 @@ def let_go(book: Logbook, kind: Kind, cause: str) -> Applied:
 
 def put_right(book: Logbook) -> None:
     """Release what an earlier site file commanded and this one doesn't, and report a write that a crash cut short."""
-    to = book.file.equipment
+    if to := book.file.equipment:
+        book.catch_up(to)
     for place, since in book.control.held():
         if to and to.write and place.point == to.point:
             if book.control.latest(to.point)[-1].confirmed is None:

@@ -13,7 +13,7 @@ from ...data_contracts.control import Applied, EquipmentError
 from ...data_contracts.day import Schedule
 from ...data_contracts.equipment import Equipment
 from ...data_contracts.errors import PrecoolError
-from ...data_contracts.glossary import PRICE, PRICES, TRENDS, WEATHER
+from ...data_contracts.glossary import PRICE, PRICES, SAMPLES, TRENDS, WEATHER
 from ...scheduling.guard import guard
 from ...store.plans import Plan
 from ..ingest import Ingested, ingest_prices, ingest_trends, ingest_weather
@@ -44,7 +44,6 @@ def plainly(name: str, function: Callable[P, R]) -> Callable[P, R]:
 
 
 def take_step(book: Logbook, stage: Stage = plainly) -> Applied:
-    """The caller holds the site's lock."""
     to = book.file.equipment
     try:
         stage("put right", put_right)(book)
@@ -84,7 +83,12 @@ def _shadow(book: Logbook, reason: str) -> Applied:
 
 def collect(book: Logbook, run: Run, to: Equipment) -> tuple[dict[str, float], Ingested]:
     """The present values, and the trends up to the step that has just ended."""
-    return sample(book, to), ingest_trends(run, until=book.step_at(run.now))
+    live = sample(book, to)
+    if book.has_site:
+        return live, ingest_trends(run, until=book.step_at(run.now))
+    readings = book.station.store.readings
+    stored, sampled = (readings.of(source).loc[run.now - grid.DAY :] for source in (TRENDS, SAMPLES))
+    return live, Ingested(TRENDS, stored.combine_first(sampled), None, 0)
 
 
 def watch(book: Logbook, run: Run, to: Equipment, trends: pd.DataFrame, live: Mapping[str, float]) -> Applied | None:
@@ -109,7 +113,7 @@ def todays_schedule(book: Logbook, run: Run, trends: Ingested) -> tuple[Schedule
     """The schedule to run, and whether it is new. If re-planning fails, the day's plan stands, watched by the trips."""
     assert book.file.equipment
     plan = book.station.store.plans.of(run.day)
-    if plan and (plan.schedule.status != "optimized" or not book.file.equipment.replan):
+    if plan and (plan.schedule.status != "optimized" or not book.file.equipment.replan or not book.has_site):
         return plan.schedule, False
     try:
         new = _replan(book, run, trends, plan)
@@ -123,13 +127,16 @@ def todays_schedule(book: Logbook, run: Run, trends: Ingested) -> tuple[Schedule
         book.note("fallback", reason)
         baseline = Schedule(run.day, "fallback", reason, book.site.baseline_setpoints(book.site.steps(run.day)))
         return guard(dead_banded(book.file), baseline, None), False
-    assert (in_force := new or plan)
+    in_force = new or plan
+    assert in_force
     return in_force.schedule, new is not None
 
 
 def _replan(book: Logbook, run: Run, trends: Ingested, plan: Plan | None) -> Plan | None:
     from .replan import replan  # PyTorch, which shadow mode and a tripped site don't need
 
+    if not book.has_site:
+        raise PrecoolError("Another run of the site is still going.")
     store, site, start = book.station.store, commandable(book.file), book.step_at(run.now)
     near = [head for day, head in store.plans.headings().items() if -OLDEST_MODEL <= day - run.day <= timedelta(1)]
     entry = plan.version if plan else next((head.version for head in reversed(near) if head.version), None)
@@ -138,7 +145,7 @@ def _replan(book: Logbook, run: Run, trends: Ingested, plan: Plan | None) -> Pla
     valid = quarantine(run, [trends, ingest_weather(run), ingest_prices(run)]).valid
     in_force = plan.schedule.setpoint_c if plan else pd.Series(0.0, site.steps(run.day, days=0))
     inputs = assemble(site, run.day, valid[TRENDS], valid[WEATHER], valid[PRICES][PRICE], in_force, start)
-    schedule = replan(site, inputs, valid[WEATHER], store.versions.load(entry), plan and plan.schedule)
+    schedule = replan(site, inputs, valid[WEATHER], store.versions.load(entry), plan.schedule if plan else None)
     if schedule is None:
         return None
     new = replace(plan or Plan(schedule, version=entry), schedule=schedule, last_reading_id=store.readings.last_id())

@@ -16,7 +16,7 @@ FROZEN_AFTER = 6 * grid.HOUR
 def newest(book: Logbook, trends: pd.DataFrame, live: Mapping[str, float]) -> dict[str, tuple[pd.Timestamp, float]]:
     """Each zone's newest plausible reading, with its step, if it is not stale."""
     signal, step, now = SIGNALS[INDOOR_TEMP], book.site.step_length, book.clock()
-    recent = trends[trends.index + step >= now - book.file.safety.stale_after_h * grid.HOUR]
+    recent = trends[trends.index >= now - step - book.file.safety.stale_after_h * grid.HOUR]
     found = {}
     for zone in zone_columns(trends.columns):
         readings = [*recent[zone].items(), (book.step_at(now - step / 2), live.get(zone, float("nan")))]

@@ -97,7 +97,7 @@ def _order(book: Logbook, link: Link, days: Mapping[date, Schedule], now: pd.Tim
     assert book.file.equipment
     if (per_h := site.limits.setpoint_change_per_h) and not book.file.equipment.is_dated:
         ran_c = book.station.store.readings.of(SAMPLES).reindex(index=[step - site.step_length], columns=[SETPOINT])
-        before_c = float(ran_c.iloc[0, 0]) if ran_c.notna().all(axis=None) else link.setpoint_c() or due_c
+        before_c = ran_c.to_numpy(float).item() if ran_c.notna().all(axis=None) else link.setpoint_c() or due_c
         due_c = float(
             np.clip(np.clip(due_c, before_c - per_h * site.step_h, before_c + per_h * site.step_h), *allowed_c)
         )
