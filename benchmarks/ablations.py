@@ -1,0 +1,69 @@
+"""What the departures from the paper that no setting switches are worth: each is taken out in turn.
+
+The trial's small office in Denver under the time-of-use tariff. Errors are day-ahead, over the last 28 days.
+"""
+
+import argparse
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import torch
+from trial import BUILDINGS, COST_DAYS, PERIOD, Outcome, tariff_prices
+
+from precool.data_contracts import grid
+from precool.engine.scenario import energyplus_scenario
+from precool.engine.simulate import simulate
+from precool.models import training
+from precool.models.linked import Linked
+from precool.models.newton import Newton
+from precool.scheduling import horizon
+
+CLOSED_LOOPS, FEATURES = training._improved, Linked.features
+
+
+def loops_open(linked, days, iterations):
+    steps = len(days.trust)
+    single = days.timeline.cut((days.starts[:, None] + np.arange(steps)).ravel(), 1)
+    with torch.no_grad():
+        Newton(linked, single, days.trust.permute(1, 2, 0).flatten(1)[None], loops_open=True).improve(3 * iterations)
+    return CLOSED_LOOPS(linked, days, 0)
+
+
+def thermostat_without_weather(linked, windows):
+    loads, efficiency, _ = FEATURES(linked, windows)
+    constant = (loads == 5).flatten(0, 1).all(0)
+    return loads * constant, efficiency, loads
+
+
+NO_LSTMS = (training, "_train_lstms", lambda *_, **__: None)
+ABLATIONS = {
+    "default": [],
+    "one-day": [(horizon, "PAST_MIDNIGHT", grid.HOUR)],
+    "no-lstms": [NO_LSTMS],
+    "no-lstms-loops-open": [NO_LSTMS, (training, "_improved", loops_open)],
+    "no-lstms-no-weather-in-l1": [NO_LSTMS, (Linked, "features", thermostat_without_weather)],
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(ABLATIONS)}; by default, all")
+    scenario = energyplus_scenario(*BUILDINGS["denver"], partial(tariff_prices, "tou", Path()), PERIOD)
+    print("| | cost | K·h a working day | power nRMSE | indoor RMSE |\n" + "|---" * 5 + "|")
+    for name in parser.parse_args().names or ABLATIONS:
+        with ExitStack() as changes:
+            for change in ABLATIONS[name]:
+                changes.enter_context(patch.object(*change))
+            days = list(simulate(scenario, "learned"))
+        outcome = Outcome.of(scenario, pd.concat([day.truth for day in days]))
+        errors = [(day.scores.nrmse["L1"], day.scores.indoor_rmse_k) for day in days[-COST_DAYS:]]
+        power, indoor = np.sqrt(np.mean(np.square(errors), axis=0))
+        print(f"| {name} | ${outcome.cost:.1f} | {outcome.mean_kh:.2f} | {power:.3f} | {indoor:.2f} K |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
