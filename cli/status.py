@@ -1,5 +1,6 @@
 """`precool status`: health at a glance, and as an exit code."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,7 +19,7 @@ CODES = {"ok": ExitCode.DONE, "watch": ExitCode.DONE, "fallback": ExitCode.FALLB
 class _Entry:
     health: str
     code: ExitCode
-    facts: dict[str, object]
+    facts: Mapping[str, object]
     lines: list[str]
 
 

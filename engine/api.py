@@ -86,7 +86,7 @@ def predict(
             f"Give one set-point, or one for each of the {len(steps)} steps of {inputs.day}, in °C from {low:g} to "
             f"{high:g}. Times need their zone."
         )
-    whole = site.baseline_setpoints(horizon.times).to_numpy(float, copy=True)
+    whole = np.array(site.baseline_setpoints(horizon.times), np.float64)
     whole[: len(steps)] = given
     predicted, today = horizon.response(whole[None]), slice(len(steps))
     frame = pd.DataFrame({SETPOINT: whole[today], POWER: predicted.power_kw[0, today]}, steps)

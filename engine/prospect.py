@@ -10,6 +10,7 @@ from ..data_contracts.assessment import LikelySaving
 from ..data_contracts.day import Inputs
 from ..data_contracts.glossary import POWER, SETPOINT
 from ..data_contracts.site import Site
+from ..data_contracts.tariff import Tariff
 from ..models.chain import Chain
 from ..models.evidence import Evidence
 from .optimize import optimize
@@ -22,6 +23,8 @@ def likely_saving(
     site: Site, chain: Chain, evidence: Evidence, history: pd.DataFrame, prices: "pd.Series[float]"
 ) -> tuple[LikelySaving | None, str]:
     """Plan the last two weeks that have prices, each day from where the chain says the day before ended."""
+    left_out = " Demand charges and caps are left out." * bool(site.tariff.demand_charges or site.tariff.events)
+    site = site.model_copy(update={"tariff": Tariff()})  # two weeks say little of a month's peak
     priced = history.index[prices.reindex(history.index).notna()]
     first = grid.local_day(priced[-1] + site.step_length, site.timezone) - timedelta(DAYS) if len(priced) else None
     steps = site.steps(first, DAYS) if first else None
@@ -35,12 +38,12 @@ def likely_saving(
         inputs = Inputs(day, past, today, prices.loc[: today.index[-1]].dropna().iloc[-8 * len(today) :], in_force)
         schedule = optimize(site, inputs, make_version(site, inputs, chain, UNSCORED, evidence))
         in_force = schedule.setpoint_c
-        lived = pd.concat([today, schedule.indoor_temp_c], axis="columns")
+        lived = pd.concat([today, schedule.indoor_temp_c], axis="columns", sort=False)
         past = pd.concat([past, lived.assign(**{SETPOINT: in_force, POWER: schedule.power_kw})])
     both = np.array([past[SETPOINT].iloc[start:], site.baseline_setpoints(steps)])
     power_kw = chain.respond(site, past, np.array([start]), len(steps))(both).power_kw
     cost, baseline_cost = (power_kw @ prices.loc[steps].to_numpy() * site.step_h).tolist()
     return LikelySaving(DAYS, cost, baseline_cost), (
         f"Over the {DAYS} days from {first}, plans would have cost an estimated {cost:,.2f} against the baseline's "
-        f"{baseline_cost:,.2f}. The model that made the plans also priced them, so expect less."
+        f"{baseline_cost:,.2f}. The model that made the plans also priced them, so expect less.{left_out}"
     )

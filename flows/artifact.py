@@ -14,7 +14,7 @@ def attach_plan(run: Run, plan: Plan) -> None:
     assert context and context.flow_run
     try:
         note = run_note(run.site, plan)
-        context.client.create_artifact(  # type: ignore[unused-coroutine]
+        context.client.create_artifact(
             ArtifactCreate(
                 key=f"{run.site.slug}-plan",
                 type="markdown",

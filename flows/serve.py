@@ -47,6 +47,7 @@ class Serving:
 
 def serve(files: Sequence[SiteFile], places: Places, announce: Callable[[Serving], None]) -> None:
     """Until SIGINT or SIGTERM. The servers keep their data in the first site's workspace."""
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "WARNING")  # a service's log says what failed
     keep_state_in(files[0].workspace)
     if (
         not servers.is_loopback(places.host)

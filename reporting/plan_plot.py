@@ -29,7 +29,7 @@ class Course:
     def price(self) -> Chart:
         site, money = self._site, currency(self._file)
         paid = site.tariff.prices(pd.Series(self._read(PRICES, PRICE), self._steps), site.step_length, site.timezone)
-        series = Series("price", paid.to_numpy(float), GREY, "bars")
+        series = Series("price", np.array(paid, np.float64), GREY, "bars")
         return Chart("Electricity price", f"{money} per kWh".strip(), 4, self._axis, [series], 90)
 
     def outdoor(self) -> Chart:

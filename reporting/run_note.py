@@ -15,10 +15,10 @@ def run_note(site: Site, plan: Plan) -> str:
     lines += [f"- {_text(alert)}" for alert in schedule.alerts]
     lines += ["", f"Model: made for {plan.version.day}." if plan.version else "", ""]
 
-    lines += ["### Data checks", ""]
-    lines += ["| check | result | expects | found |", "|---|---|---|---|"] if plan.checks else ["They did not run."]
+    lines += ["### Data checks", "", *([] if plan.checks else ["They did not run."])]
     for check in plan.checks:
-        lines.append(f"| {check.name} | {check.verdict} | {_text(check.expects)} | {_text(' '.join(check.findings))} |")
+        verdict = f"**{check.verdict}**" if check.findings else check.verdict
+        lines.append(" ".join([f"- {check.name}: {verdict}. {_text(check.expects)}.", *map(_text, check.findings)]))
 
     lines += [
         "",
@@ -34,9 +34,9 @@ def run_note(site: Site, plan: Plan) -> str:
 
 
 def _text(words: str) -> str:
-    """As one line in which nothing is markup, HTML or a link."""
-    return re.sub(
-        r"[^\w ,.;%°'\"()/-]|_|(?<=www)\.|^[-.]|(?<=\d)[.)](?= )",
-        lambda sign: f"&#{ord(sign[0])};",
-        " ".join(words.split()),
-    )
+    """As one line in which nothing is markup, HTML or a link. Prefect shows escapes as they are, so it takes code."""
+    line = " ".join(words.split())
+    if not re.search(r"[<>\[\]`*~&\\@|#$]|://|www\.|\b_|_\b|^(\d+[.)]|[-+=])", line):
+        return line
+    fence = "`" * (1 + max(map(len, re.findall("`+", line)), default=0))
+    return f"{fence} {line} {fence}"

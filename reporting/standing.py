@@ -23,6 +23,7 @@ GRACE = pd.Timedelta(minutes=45)
 """After `plan_at`, for a late auction and the run itself."""
 NOTABLE_KH = 1.0
 UNSETTLED_DAYS = 3
+WEEK = 7
 
 
 class Health(IntEnum):
@@ -45,11 +46,12 @@ class Standing:
     settlements: Mapping[date, Settlement]
     incidents: Sequence[Incident]
     pin: Pin | None
+    first_write: pd.Timestamp | None
 
     @classmethod
     def of(cls, file: SiteFile, store: Store, now: pd.Timestamp) -> Self:
-        plans = store.plans
-        return cls(file, now, plans.summaries(), plans.settlements(), store.control.incidents(), store.pins.current())
+        plans, control, pin = store.plans, store.control, store.pins.current()
+        return cls(file, now, plans.summaries(), plans.settlements(), control.incidents(), pin, control.first_write())
 
     @property
     def mode(self) -> str:
@@ -62,12 +64,18 @@ class Standing:
         """A simulated building lives on its latest planned day."""
         return self.days[-1].day if self.mode == "simulation" else grid.local_day(self.now, self.file.site.timezone)
 
-    @property
+    @cached_property
     def running(self) -> list[Settlement]:
-        """The days since the building first ran a plan. What earlier days cost is not Precool's doing."""
-        settled, planned = list(self.settlements.values()), {day.day for day in self.days if day.status != "fallback"}
-        first = next((n for n, day in enumerate(settled) if day.followed and day.day in planned), len(settled))
-        return settled[first:]
+        """The days since the building began to run the plans. What earlier days cost is not Precool's doing."""
+        settled = list(self.settlements.values())
+        if self.first_write:
+            return [day for day in settled if day.day >= grid.local_day(self.first_write, self.file.site.timezone)]
+        if self.file.equipment:
+            return []
+        # A plan that nobody applied may still match the building on a day off, so one such day proves nothing.
+        followed = [day.followed for day in settled]
+        begins = (n for n, ran in enumerate(followed) if ran and 2 * sum(followed[n : n + WEEK]) > len(followed[n : n + WEEK]))
+        return settled[next(begins, len(settled)) :]
 
     @property
     def watching(self) -> list[Settlement]:

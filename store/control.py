@@ -34,6 +34,10 @@ class Control:
         """The audit log, oldest first."""
         return self._writes(select(writes).where(writes.c.time >= _stamp(since)) if since else select(writes))
 
+    def first_write(self) -> pd.Timestamp | None:
+        rows = self._rows(select(writes.c.time).where(writes.c.confirmed).order_by(writes.c.id).limit(1))
+        return _time(rows[0].time) if rows else None
+
     def latest(self, point: str) -> list[Write]:
         """The point's last confirmed write, and all after it."""
         confirmed = select(func.max(writes.c.id)).where(writes.c.point == point, writes.c.confirmed)

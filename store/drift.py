@@ -97,10 +97,16 @@ def _experiment(client: "MlflowClient", workspace: Path) -> str:
 def _start(client: "MlflowClient", experiment: str, site: Site, days_experiment: str, first: date) -> str:
     note = (
         f"A step is a day, and step 1 is {first}. `promoted` is 1 where a new version went into force. "
-        f"[Each day's run](#/experiments/{days_experiment}/runs) has its plot and schedule."
+        f"[Each day's run]({_runs(days_experiment)}) has its plot and schedule."
     )
     run_id: str = client.create_run(experiment, tags={SITE: site.slug, NOTE: note}, run_name=site.slug).info.run_id
     client.set_terminated(run_id)
-    link = f"[Drift: charts over the days](#/experiments/{experiment}/runs/{run_id}/model-metrics)"
-    client.set_experiment_tag(days_experiment, NOTE, link)
+    charts = f"[Drift: charts over the days]({_runs(experiment, f'/{run_id}/model-metrics')})"
+    client.set_experiment_tag(days_experiment, NOTE, f"{charts} · [Each day's run]({_runs(days_experiment)})")
+    client.set_experiment_tag(experiment, NOTE, f"[A run for each site]({_runs(experiment)})")
     return run_id
+
+
+def _runs(experiment: str, more: str = "") -> str:
+    """A link within MLflow's UI, which otherwise opens an experiment on its traces."""
+    return f"#/experiments/{experiment}/runs{more}?workflowType=machine_learning"

@@ -100,7 +100,7 @@ class Mirror:
             chart_days(self._client, self._workspace, self._site, self._experiment, days, settlements)
             self._prune()
 
-    def _crown(self, headings: Mapping[date, Heading]) -> None:
+    def _crown(self, headings: dict[date, Heading]) -> None:
         pin, latest = self._store.pins.current(), (heading.version for heading in reversed(headings.values()))
         version = pin.version if pin else next(filter(None, latest), None)
         if version and version.digest != self._champion:
@@ -120,7 +120,7 @@ class Mirror:
             files = get_artifact_repository(client.get_run(run_id).info.artifact_uri, client.tracking_uri)
             for file in files.list_artifacts("model/data"):
                 if file.path.endswith(".safetensors"):
-                    files.delete_artifacts(file.path)
+                    files.delete_artifacts(file.path)  # type: ignore[no-untyped-call]
             for network in (network for network in NETWORKS if (network, digest) in self._numbers):
                 client.set_model_version_tag(self._models[network], self._numbers[network, digest], WEIGHTS, PRUNED)
 

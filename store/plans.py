@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, date, datetime
+from itertools import starmap
 
 import pandas as pd
 from sqlalchemy import Engine, delete, func, insert, select
@@ -131,7 +132,7 @@ class Plans:
         query = query.join_from(plans, versions, isouter=True).order_by(plans.c.day)
         with self._engine.connect() as connection:
             rows = connection.execute(query.where(plans.c.id.in_(select(func.max(plans.c.id)).group_by(plans.c.day))))
-            return [Summary(*row) for row in rows]
+            return list(starmap(Summary, rows))
 
     def of(self, day: date) -> Plan | None:
         heading = self.headings(day).get(day)

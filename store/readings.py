@@ -90,8 +90,8 @@ class Quarantine:
         query = select(*quarantine.c["source", "signal", "time"]).where(~quarantine.c.released)
         found: dict[tuple[str, str], list[datetime]] = {}
         with self._engine.connect() as connection:
-            ends = (time.tz_convert(None).to_pydatetime() for time in (steps[0], steps[-1]))
-            for source, signal, time in connection.execute(query.where(quarantine.c.time.between(*ends))):
+            first, last = (time.tz_convert(None).to_pydatetime() for time in (steps[0], steps[-1]))
+            for source, signal, time in connection.execute(query.where(quarantine.c.time.between(first, last))):
                 found.setdefault((source, signal), []).append(time.replace(tzinfo=UTC))
         return found
 

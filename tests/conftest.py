@@ -34,6 +34,8 @@ def _own_state(tmp_path_factory):
 
     for name in ("PRECOOL_HOME", "PREFECT_HOME", "PREFECT_API_URL", "PREFECT_API_KEY", "MLFLOW_TRACKING_URI"):
         os.environ.pop(name, None)
+    for name in ("PRECOOL_STORE_URL", "PREFECT_API_AUTH_STRING"):
+        os.environ.pop(name, None)
     keep_state_in(tmp_path_factory.mktemp("state"))
 
 

@@ -1,7 +1,7 @@
 """What MLflow and Prefect show, and what pinning and pruning do to it."""
 
 import csv
-import html
+import re
 from datetime import date
 from pathlib import Path
 from xml.etree import ElementTree
@@ -131,10 +131,10 @@ def test_names_stay_text_in_prefects_artifact_the_days_plot_and_csv_files(precoo
     def note(day):
         query = {"flow_runs": {"name": {"any_": [f"script-a-b-c 2018-07-{day}"]}}}
         (artifact,) = httpx.post(f"{prefect_server}/artifacts/filter", json=query).json()
-        assert not set("<[") & set(artifact["data"])
-        return html.unescape(artifact["data"])
+        assert not set("<[") & set(re.sub("` .*? `", "", artifact["data"]))  # code is shown as it is
+        return artifact["data"]
 
-    for said in (name, "| ranges | flagged |", '"=1+1"', f"| 23:00 | {planned['schedule'][23]['setpoint_c']:.1f} |"):
+    for said in (name, "ranges: **flagged**", '"=1+1"', f"| 23:00 | {planned['schedule'][23]['setpoint_c']:.1f} |"):
         assert said in note(21)
     assert "got its baseline" in note(22)
     assert "<img src=x>" in note(22)

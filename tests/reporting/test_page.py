@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from precool.data_contracts.control import Incident
+from precool.data_contracts.control import Incident, Write
 from precool.reporting.chart import Axis, Chart, Series
 
 HOSTILE = '<script>alert(1)</script> "=1+1"'
@@ -85,9 +85,18 @@ def test_shadow_mode_claims_no_saving_and_its_days_stay_out_of_a_later_one(preco
     assert "Shadow mode" in page
     assert "Would have saved<b>60.00 EUR" in page
     assert "Estimated saving" not in page
-    page = report(precool, site.plan(-1))
+    assert "Estimated saving" not in report(precool, site.plan(-1))  # it matched the plan by chance
+    with site.store() as store:
+        write = Write(site.file.site.steps(site.today)[0] - pd.Timedelta(days=1), "point", "set", None, 25.0, "plan")
+        store.control.conclude(store.control.intend(write, site.file.equipment), None)
+    page = report(precool, site)
     assert "Estimated saving over 1 day: 20.0 %" in page
     assert "would have saved an estimated 60.00 EUR" in page
+
+
+def test_schedule_files_that_match_the_building_only_at_the_weekend_claim_no_saving(precool, filled):
+    site = filled(days=range(-8, 1), followed=False, planned_cost=70.0).plan(-7).plan(-6)
+    assert "Estimated saving" not in report(precool, site)
 
 
 def test_site_with_nothing_but_a_fallback_gets_a_page_and_a_plot(precool, filled):

@@ -56,7 +56,7 @@ def test_building_that_follows_its_plan_is_not_planned_again(fitted):
 def test_replanning_at_least_halves_the_discomfort_of_a_wrong_forecast_and_a_rise_in_load(fitted):
     fitted.use("modbus", write=False).step()
     office = fitted.use("modbus", replan=True).at(0).controller.office
-    office.environment = office.environment + [3.0, 0.6, 0.6, 0]
+    office.environment = office.environment.add([3.0, 0.6, 0.6, 0])
     office.environment.loc[fitted.now + pd.Timedelta(hours=7.5) :, INTERNAL_LOAD] *= 1.3
     with fitted.open() as station:
         site, planned = station.site, station.store.plans.of(DAY)
