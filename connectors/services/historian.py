@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import json
 from concurrent.futures import Future
 from datetime import datetime
 from functools import partial
@@ -47,7 +48,9 @@ def query_trends(
         months = [rows for start, end in pairwise(edges) if (rows := _month(source, url, cache, start, end))]
         if not months:
             raise ServiceError(f"{NAME}'s query gives no rows from {first} to {last}. Check trends.query.")
-        return b"".join([months[0], *(rows.partition(b"\n")[2] for rows in months[1:])])
+        table = io.StringIO()
+        csv.writer(table, lineterminator="\n").writerows([months[0][0], *(row for rows in months for row in rows[1:])])
+        return table.getvalue().encode()
 
     described = Trends(file=(FILE,), columns=source.columns, where=source.where, layout=source.layout)
     return read_answer(NAME.lower(), patiently(source, ask), lambda at: read_trends(described, at, site, until))
@@ -70,12 +73,12 @@ def _url(source: Historian, folder: Path) -> URL:
     return url
 
 
-def _month(source: Historian, url: URL, cache: Path, start: pd.Timestamp, end: pd.Timestamp) -> bytes:
-    """As CSV; nothing if there are no rows."""
-    kept = cache / f"{start:%Y-%m}.csv"
+def _month(source: Historian, url: URL, cache: Path, start: pd.Timestamp, end: pd.Timestamp) -> list[list[str]]:
+    """The names and the rows, or nothing. Not kept as CSV, where a spreadsheet could take a name for a formula."""
+    kept = cache / f"{start:%Y-%m}.json"
     if kept.exists():
-        return kept.read_bytes()
-    answer: Future[bytes] = Future()
+        return list(json.loads(kept.read_bytes()))
+    answer: Future[list[list[str]]] = Future()
 
     def work() -> None:
         try:
@@ -93,17 +96,15 @@ def _month(source: Historian, url: URL, cache: Path, start: pd.Timestamp, end: p
         final = isinstance(error, ProgrammingError) or not isinstance(error, DBAPIError)
         raise ServiceError(f"{NAME} can't be queried ({said}).", final=final) from None
     if rows and end.tz_localize("UTC") + FINAL_AFTER < pd.Timestamp.now("UTC"):
-        write_atomically(kept, rows)
+        write_atomically(kept, json.dumps(rows))
     return rows
 
 
-def _rows(url: URL, query: str, start: datetime, end: datetime) -> bytes:
+def _rows(url: URL, query: str, start: datetime, end: datetime) -> list[list[str]]:
     bounds: dict[str, object] = {"start": start, "end": end}
     if url.get_backend_name() == "sqlite":  # it compares times as text, where a bare date suits every ISO spelling
         bounds = {"start": start.date().isoformat(), "end": end.date().isoformat()}
     with create_engine(url, poolclass=NullPool).connect() as connection:  # never committed
         result = connection.execute(text(query), bounds)
         names, rows = list(result.keys()), result.all()
-    table = io.StringIO()
-    csv.writer(table, lineterminator="\n").writerows([names, *rows] if rows else [])
-    return table.getvalue().encode()
+    return [names, *(["" if cell is None else str(cell) for cell in row] for row in rows)] if rows else []

@@ -42,6 +42,7 @@ def test_rows_become_steps_up_to_the_run_and_finished_months_are_kept(folder):
     with closing(sqlite3.connect(folder / "bas.db")) as database, database:
         database.execute("DELETE FROM log")
     pd.testing.assert_frame_equal(read(folder), trends)
+    assert not list(folder.rglob("*.csv"))  # a point called =1+1 would be a formula there
 
 
 @pytest.mark.parametrize(
