@@ -80,17 +80,20 @@ def days_json(site: "Site", done: "Backfilled") -> dict[str, object]:
 def days_summary(file: "SiteFile", done: "Backfilled") -> "list[RenderableType]":
     from rich.table import Column, Table
 
-    from ..reporting.wording import figure, saving
+    from ..reporting.wording import UNPROVEN, figure, mostly_learning, saving, would_have_saved
 
     headings = "cost", "baseline", "saved,\n%", "discomfort,\nK·h", "nRMSE\nof L3"
     table = Table("day", "status", *(Column(heading, justify="right") for heading in headings))
-    fallbacks = []
+    fallbacks, unrun = [], []
     for plan in (outcome.plan for outcome in done.outcomes):
         schedule, figures = plan.schedule, ["", "", "", ""]
         if day := done.settlements.get(schedule.day):
             money = figure(day.cost, 2), figure(day.baseline_cost, 2)
-            figures = [*money, figure(day.cost_reduction_pct, 1), figure(day.discomfort_kh, 2)]
+            saved = figure(day.cost_reduction_pct, 1) if day.followed else "not run"
+            figures = [*money, saved, figure(day.discomfort_kh, 2)]
+            if would_have_saved(day) is not None:
+                unrun.append(schedule.status)
         table.add_row(str(schedule.day), schedule.status, *figures, figure(plan.scores.get("nrmse_L3"), 4))
         if schedule.status == "fallback":
             fallbacks.append(f"{schedule.day} fell back to the baseline. {schedule.reason}")
-    return [table, *fallbacks, saving(file, list(done.settlements.values()))]
+    return [table, *fallbacks, saving(file, list(done.settlements.values())), *[UNPROVEN] * mostly_learning(unrun)]

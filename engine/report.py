@@ -80,7 +80,7 @@ def write_fleet(files: Sequence[SiteFile], wrong: Mapping[Path, Exception], fold
         except Exception as failure:
             sites.append(Listed(file.site.name, trouble=describe(failure)))
     sites += [Listed(str(path), trouble=str(mistake)) for path, mistake in wrong.items()]
-    write_atomically(folder / "index.html", index(sites, pd.Timestamp.now("UTC")))
+    write_atomically(folder / "index.html", index(sites, _now()))
     return folder / "index.html", sites
 
 
@@ -90,12 +90,16 @@ def _opened(file: SiteFile) -> Iterator[tuple[Standing, Store]]:
     require_store(file)
     store = Store(store_url(file), file.site)
     try:
-        standing = Standing.of(file, store, pd.Timestamp.now("UTC"))
+        standing = Standing.of(file, store, _now())
         if not standing.days:
             raise _unplanned(file)
         yield standing, store
     finally:
         store.close()
+
+
+def _now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
 
 
 def _unplanned(file: SiteFile) -> BadInputError:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Literal
 
@@ -110,7 +110,7 @@ class Chart:
 def swatch(series: Series, x: int = 0, y: int = 0) -> str:
     """The series in a legend."""
     values = np.array([11.0 if series.kind in ("band", "whiskers") else 1.0 if series.kind == "bars" else 6.0])
-    path = _path(series, values, np.ones(1), 11)
+    path = _path(replace(series, kind="steps") if series.kind == "line" else series, values, np.ones(1), 11)
     return f'<svg x="{x}" y="{y}" width="20" height="12" viewBox="0 0 1 12" preserveAspectRatio="none">{path}</svg>'
 
 
@@ -121,7 +121,7 @@ def picture(title: str, charts: Sequence[Chart]) -> str:
     for chart in (chart for chart in charts if chart.drawn):
         parts.append(f'<text x="12" y="{y + 4}" font-size="13" font-weight="600">{escape(chart.heading)}</text>')
         for place, series in enumerate(reversed(chart.drawn) if len(chart.drawn) > 1 else [], 1):
-            x = width - 130 * place
+            x = width - 140 * place
             parts.append(f'{swatch(series, x, y - 6)}<text x="{x + 26}" y="{y + 4}">{escape(series.name)}</text>')
         parts.append(chart.svg(MARGIN_PX, y + 12, str(width - MARGIN_PX - 24)))
         y += TOP_PX + chart.height + AXIS_PX + 30

@@ -1,13 +1,17 @@
 """A site's results in a figure and a line, for the top of its report, the index and `precool status`."""
 
+from collections.abc import Sequence
+from statistics import median
 from typing import NamedTuple
 
-from ..data_contracts.results import Savings, reduction_pct
+from ..data_contracts.results import Savings, Settlement, reduction_pct
+from ..data_contracts.site import Site
 from .standing import Standing
 from .wording import baseline, count, degree_hours, figure, money, per_kelvin, would_have_saved
 
 COMFORTABLE_KH = 0.5
 """As much as a twentieth of a degree all day, which is within a room sensor's error."""
+USUAL_DAYS = 30
 
 
 class Headline(NamedTuple):
@@ -28,35 +32,69 @@ def saving_headline(standing: Standing) -> Headline:
         )
     if unrun := [day for day in standing.watching if would_have_saved(day) is not None]:
         baseline_cost, cost = sum(day.baseline_cost or 0 for day in unrun), sum(day.planned_cost or 0 for day in unrun)
+        kind = "a guess, while it is learning" if standing.is_unproven else "an estimate"
         return Headline(
             "Would have saved",
             money(file, baseline_cost - cost),
-            f"an estimate: {_share(reduction_pct(cost, baseline_cost))}over {count(len(unrun), 'day')}, {against}",
+            f"{kind}: {_share(reduction_pct(cost, baseline_cost))}over {count(len(unrun), 'day')}, {against}",
         )
     return Headline("Saving", "Not known yet", "no planned day has its result")
 
 
 def comfort_headline(standing: Standing) -> Headline:
-    days = standing.running or standing.watching
+    days = _occupied(standing.file.site, standing.running or standing.watching)
     if not (known := [day.discomfort_kh for day in days if day.discomfort_kh is not None]):
-        return Headline("Comfort", "Not known yet", "no planned day has its result")
+        return Headline("Comfort", "Not known yet", "no day with people in has its result")
     return Headline(
         "Comfortable" if standing.running else "Comfortable without Precool",
         f"{sum(value <= COMFORTABLE_KH for value in known)} of {count(len(known), 'day')}",
-        f"{degree_hours(standing.file.site, max(known))} outside the band on the worst",
+        f"{degree_hours(standing.file.site, max(known))} outside the band on the worst day"
+        if round(max(known), 2)
+        else "never outside the comfort band",
     )
 
 
 def model_headline(standing: Standing) -> Headline:
-    site, scored = standing.file.site, [day for day in standing.days if day.scores.get("indoor_rmse_k") is not None]
-    if not scored:
-        return Headline("Model error", "Not known yet", "no model has been tested")
-    indoor_k, power_pct = scored[-1].scores["indoor_rmse_k"] or 0, scored[-1].scores.get("power_cvrmse_pct")
+    if not (errors := _errors(standing)):
+        return Headline("Prediction error", "Not known yet", "no model has been tested")
+    indoor_k, power_pct = errors[-1]
     return Headline(
-        "Model error",
-        f"{figure(per_kelvin(site) * indoor_k, 2)} °{site.temperature_unit}",
+        "Prediction error",
+        _indoor_error(standing.file.site, indoor_k),
         "indoors, a day ahead" + ("" if power_pct is None else f"; {figure(power_pct, 1)} % in power"),
     )
+
+
+def drift_sentence(standing: Standing) -> str:
+    """The latest error beside the usual one, without which a reader can't judge it."""
+    errors, site = [indoor_k for indoor_k, _ in _errors(standing)], standing.file.site
+    if not errors:
+        return "No model has been tested yet."
+    latest = f"In its latest test the model's error indoors was {_indoor_error(site, errors[-1])}."
+    if not (before := errors[-USUAL_DAYS - 1 : -1]):
+        return latest
+    return (
+        f"{latest} In the {count(len(before), 'test')} before, it was typically {_indoor_error(site, median(before))}."
+    )
+
+
+def _occupied(site: Site, days: Sequence[Settlement]) -> list[Settlement]:
+    """An empty building is always comfortable, which is nobody's merit."""
+    if not days:
+        return []
+    steps = site.steps(days[0].day, (days[-1].day - days[0].day).days + 1)
+    in_use = set(steps[site.occupied(steps)].tz_convert(site.timezone).date)
+    return [day for day in days if day.day in in_use]
+
+
+def _errors(standing: Standing) -> list[tuple[float, float | None]]:
+    scores = ((day.scores.get("indoor_rmse_k"), day.scores.get("power_cvrmse_pct")) for day in standing.days)
+    return [(indoor_k, power_pct) for indoor_k, power_pct in scores if indoor_k is not None]
+
+
+def _indoor_error(site: Site, kelvin: float) -> str:
+    error = per_kelvin(site) * kelvin
+    return f"{figure(error, 2) if error >= 0.01 else '< 0.01'} °{site.temperature_unit}"
 
 
 def _share(percent: float | None) -> str:

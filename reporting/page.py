@@ -1,5 +1,6 @@
 """The report and the fleet's index: HTML pages that need no other file and run no script."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -16,7 +17,7 @@ from ..store.site_store import Store
 from . import wording
 from .chart import swatch
 from .day_charts import CHARTED_DAYS, DayCharts
-from .headline import COMFORTABLE_KH, comfort_headline, model_headline, saving_headline
+from .headline import COMFORTABLE_KH, comfort_headline, drift_sentence, model_headline, saving_headline
 from .plan_plot import Course
 from .standing import Health, Standing
 
@@ -116,6 +117,7 @@ def _render(template: str, **facts: object) -> str:
     )
     environment.filters |= {
         "figure": wording.figure,
+        "unbroken": lambda text: re.sub(r"(?<=\d) (?=[°%])", "\N{NO-BREAK SPACE}", text),
         "svg": lambda chart: Markup(chart.svg()),
         "swatch": lambda series: Markup(swatch(series)),
     }
@@ -130,4 +132,5 @@ def _render(template: str, **facts: object) -> str:
         saving_headline=saving_headline,
         comfort_headline=comfort_headline,
         model_headline=model_headline,
+        drift_sentence=drift_sentence,
     )

@@ -24,7 +24,7 @@ class Course:
         self._steps = file.site.steps(schedules[0].day, (schedules[-1].day - schedules[0].day).days + 1)
         self._axis, self._unit = _axis(file.site, self._steps), f"°{file.site.temperature_unit}"
         self._quarantined = store.quarantine.among(self._steps)
-        self._actual = "simulated" if isinstance(file.trends, Simulator) else "measured"
+        self._actual = "actual, simulated" if isinstance(file.trends, Simulator) else "measured"
 
     def price(self) -> Chart:
         site, money = self._site, currency(self._file)

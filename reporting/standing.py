@@ -12,15 +12,16 @@ import pandas as pd
 from ..data_contracts import grid
 from ..data_contracts.control import Incident
 from ..data_contracts.destinations import Simulator
+from ..data_contracts.glossary import SAMPLES
 from ..data_contracts.results import Settlement
 from ..data_contracts.site_file import SiteFile
 from ..store.pins import Pin
 from ..store.plans import Summary
 from ..store.site_store import Store
-from .wording import INCIDENTS, degree_hours, moment
+from .wording import INCIDENTS, degree_hours, moment, mostly_learning
 
 GRACE = pd.Timedelta(minutes=45)
-"""After `plan_at`, for a late auction and the run itself."""
+"""For a run that is due: a late auction, a queue, and the run itself."""
 NOTABLE_KH = 1.0
 UNSETTLED_DAYS = 3
 WEEK = 7
@@ -47,11 +48,13 @@ class Standing:
     incidents: Sequence[Incident]
     pin: Pin | None
     first_write: pd.Timestamp | None
+    last_step: pd.Timestamp | None
+    """Of control. Each one samples the set-point, even if it writes nothing."""
 
     @classmethod
     def of(cls, file: SiteFile, store: Store, now: pd.Timestamp) -> Self:
-        plans, control, pin = store.plans, store.control, store.pins.current()
-        return cls(file, now, plans.summaries(), plans.settlements(), control.incidents(), pin, control.first_write())
+        days, control, pin = (store.plans.summaries(), store.plans.settlements()), store.control, store.pins.current()
+        return cls(file, now, *days, control.incidents(), pin, control.first_write(), store.readings.last_step(SAMPLES))
 
     @property
     def mode(self) -> str:
@@ -74,13 +77,20 @@ class Standing:
             return []
         # A plan that nobody applied may still match the building on a day off, so one such day proves nothing.
         followed = [day.followed for day in settled]
-        begins = (n for n, ran in enumerate(followed) if ran and 2 * sum(followed[n : n + WEEK]) > len(followed[n : n + WEEK]))
+        weeks = (followed[n : n + WEEK] for n in range(len(followed)))
+        begins = (n for n, week in enumerate(weeks) if week[0] and 2 * sum(week) > len(week))
         return settled[next(begins, len(settled)) :]
 
     @property
     def watching(self) -> list[Settlement]:
         """The days before those, as in shadow mode."""
         return list(self.settlements.values())[: len(self.settlements) - len(self.running)]
+
+    @property
+    def is_unproven(self) -> bool:
+        """Whether what the plans would have saved rests on a model that was still learning."""
+        watched = {day.day for day in self.watching}
+        return mostly_learning([day.status for day in self.days if day.day in watched])
 
     @cached_property
     def concerns(self) -> list[Concern]:
@@ -94,8 +104,12 @@ class Standing:
 
     def _of_plans(self) -> Iterator[Concern]:
         site, planned, tomorrow = self.file.site, {day.day for day in self.days}, self.today + timedelta(1)
-        if self.today not in planned:
-            yield Concern(Health.FAILING, f"Today, {self.today}, has no plan. Check that the daily run is going.")
+        earlier = [day for day in planned if day < self.today]
+        if self.today not in planned and tomorrow not in planned:
+            last = f" The last was for {max(earlier)}." if earlier else ""
+            yield Concern(Health.FAILING, f"Today, {self.today}, has no plan.{last} Check that the daily run is going.")
+        elif self.today not in planned and earlier:  # a new site's first plan is for tomorrow
+            yield Concern(Health.WATCH, f"Today, {self.today}, has no plan, but tomorrow has.")
         elif self.mode != "simulation" and tomorrow not in planned and self.now > site.run_time(tomorrow) + GRACE:
             yield Concern(Health.FAILING, f"The plan for {tomorrow} was due at {site.plan_at:%H:%M} and is not there.")
         for day in [day for day in self.days if day.day >= self.today] or self.days[-1:]:
@@ -106,9 +120,16 @@ class Standing:
             yield Concern(Health.WATCH, f"The model made for {self.pin.version.day} is pinned, and does not learn.")
 
     def _of_control(self) -> Iterator[Concern]:
-        for incident in (incident for incident in self.incidents if incident.ended is None):
+        site, lasting = self.file.site, [incident for incident in self.incidents if incident.ended is None]
+        if self.mode == "live" and not any(incident.kind in ("released", "equipment") for incident in lasting):
+            fix = "so nothing watches comfort. Check that precool serve, or a timer for precool apply, is running."
+            if self.last_step is None:
+                yield Concern(Health.WATCH, f"No step of control has been taken yet, {fix}")
+            elif self.now > self.last_step + site.step_length + GRACE:
+                yield Concern(Health.FAILING, f"The last step of control was at {moment(site, self.last_step)}, {fix}")
+        for incident in lasting:
             on_purpose = incident.kind in ("override", "released")
-            text = f"{INCIDENTS[incident.kind]} since {moment(self.file.site, incident.started)}. {incident.cause}"
+            text = f"{INCIDENTS[incident.kind]} since {moment(site, incident.started)}. {incident.cause}"
             yield Concern(Health.WATCH if on_purpose else Health.FAILING, text)
 
     def _of_results(self) -> Iterator[Concern]:

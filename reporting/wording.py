@@ -7,7 +7,7 @@ from typing import TypeVar
 import pandas as pd
 
 from ..data_contracts.control import Kind
-from ..data_contracts.day import Floats
+from ..data_contracts.day import Floats, Status
 from ..data_contracts.results import Savings, Settlement, reduction_pct
 from ..data_contracts.services import UsMarket
 from ..data_contracts.site import Site
@@ -25,6 +25,7 @@ INCIDENTS: dict[Kind, str] = {
     "contract": "Data check",
     "alert": "Alert",
 }
+UNPROVEN = "That is no more than a guess, as the building's history doesn't show yet what its set-point does."
 
 
 def degrees(site: Site, celsius: Temperature) -> Temperature:
@@ -82,6 +83,8 @@ def saving(file: SiteFile, settlements: Sequence[Settlement], comfort: bool = Tr
     total = Savings.of(settlements)
     if not total.days:
         return "No day has been settled against its baseline yet."
+    if not any(day.followed for day in settlements):  # what the building did by itself is no saving of ours
+        return unrun(file, settlements)
     share = "" if total.cost_reduction_pct is None else f"{figure(total.cost_reduction_pct, 1)} %, "
     margin = f" ± {figure(total.margin, 2)} (90 % interval)" if total.estimated else ""
     sentences = [
@@ -114,6 +117,11 @@ def unrun(file: SiteFile, settlements: Sequence[Settlement]) -> str:
         share = f" ({figure(reduction_pct(cost, baseline_cost), 1)} %)" if baseline_cost > 0 else ""
         text += f" Run as planned, they would have saved an estimated {money(file, baseline_cost - cost)}{share}."
     return text
+
+
+def mostly_learning(statuses: Sequence[Status]) -> bool:
+    """A check day has that status too, so one such day says nothing."""
+    return statuses.count("learning") > statuses.count("optimized")
 
 
 def would_have_saved(day: Settlement) -> float | None:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 EXPERIMENT = "Drift by site"
 """No site's slug has a space in it."""
-SETTLED = ("cost_reduction_pct", "saved", "discomfort_kh", "indoor_error_k", "power_error_kw")
+SETTLED = ("cost_reduction_pct", "saved", "discomfort_kh", "indoor_error_k", "power_error_kw", "followed")
 SITE, NOTE = "precool.site", "mlflow.note.content"
 BATCH = 1000
 
@@ -77,7 +77,7 @@ def _planned(days: Sequence[Summary]) -> list[Point]:
 
 def _settled(settlements: Mapping[date, Settlement]) -> list[Point]:
     values = ((day, name, getattr(settled, name)) for day, settled in settlements.items() for name in SETTLED)
-    return [Point(day, name, value) for day, name, value in values if value is not None]
+    return [Point(day, name, float(value)) for day, name, value in values if value is not None]
 
 
 def _mark(first: date, points: Sequence[Point]) -> str:
@@ -96,7 +96,8 @@ def _experiment(client: "MlflowClient", workspace: Path) -> str:
 
 def _start(client: "MlflowClient", experiment: str, site: Site, days_experiment: str, first: date) -> str:
     note = (
-        f"A step is a day, and step 1 is {first}. `promoted` is 1 where a new version went into force. "
+        f"A step is a day, and step 1 is {first}. `promoted` is 1 where a new version went into force, and "
+        "`followed` where the building ran its plan. "
         f"[Each day's run]({_runs(days_experiment)}) has its plot and schedule."
     )
     run_id: str = client.create_run(experiment, tags={SITE: site.slug, NOTE: note}, run_name=site.slug).info.run_id

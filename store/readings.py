@@ -69,6 +69,11 @@ class Readings:
         steps = grid.steps_between(end - (end - held[0]) // step * step if len(held) else end, end, step)
         return stored.reindex(index=steps, columns=columns)
 
+    def last_step(self, source: str) -> pd.Timestamp | None:
+        with self._engine.connect() as connection:
+            last = connection.scalar(select(func.max(readings.c.time)).where(readings.c.source == source))
+        return pd.Timestamp(last, tz="UTC") if last else None
+
     def last_id(self) -> int | None:
         """The rows up to this one are the readings as they stand now."""
         with self._engine.connect() as connection:

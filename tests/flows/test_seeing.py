@@ -48,6 +48,7 @@ def test_drift_series_grow_by_the_day_and_follow_a_corrected_one(precool, planne
     days = backfill(precool, planned, 21, 23)
     assert charted(planned, "nrmse_L3") == [(n, day["nrmse"]["L3"]) for n, day in enumerate(days, 1)]
     assert charted(planned, "promoted") == [(1, 1), (2, 1), (3, 1)]
+    assert charted(planned, "followed") == [(1, 0), (2, 0), (3, 0)]
     trends = planned.read("trends")
     trends.loc["2018-07-21T12":"2018-07-21T15", "Zone"] += [2.0, 2.1, 2.2]
     planned.write("trends", trends)
@@ -86,7 +87,6 @@ def test_rollback_refuses_what_it_cannot_pin_and_a_pin_that_no_longer_fits_says_
 
 
 def test_pruning_keeps_records_settlement_and_recent_days_and_is_not_undone(precool, make_site, tmp_path, monkeypatch):
-
     folder = make_site(tmp_path / "site", date(2018, 7, 23), history_days=14)
     monkeypatch.setattr(pruning, "KEPT_DAYS", 1)
     days = backfill(precool, folder, 21, 25)

@@ -3,7 +3,7 @@
 import json
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,7 @@ file = "weather.csv"
 [weather.columns]
 outdoor_temp = "OAT"
 """
+NOW = pd.Timestamp("2026-07-21 12:00", tz="Asia/Tokyo").tz_convert("UTC")
 ZONE = "indoor_temp:<script>alert(2)</script>"
 
 
@@ -51,15 +52,13 @@ ZONE = "indoor_temp:<script>alert(2)</script>"
 class Filled:
     file: SiteFile
 
-    @property
-    def today(self):
-        return pd.Timestamp.now(self.file.site.timezone).date()
+    now, today = NOW, date(2026, 7, 21)
 
     def store(self):
         self.file.state_folder.mkdir(parents=True, exist_ok=True)
         return closing(Store(store_url(self.file), self.file.site))
 
-    def plan(self, ahead, status="optimized", reason="It pre-cools.", alerts=(), **settled):
+    def plan(self, ahead, status="optimized", reason="It pre-cools.", alerts=(), indoor_rmse_k=0.5, **settled):
         """The day `ahead` of today. A past one is settled: at 80 against a baseline of 100 ± 5, unless told."""
         day = self.today + timedelta(ahead)
         steps = self.file.site.steps(day)
@@ -67,7 +66,7 @@ class Filled:
         schedule = Schedule(day, status, reason, pd.Series(25.0, steps), power_kw, indoor_c, alerts)
         checks = (Check("ranges", "Readings are plausible", ("<script>alert(3)</script> is too warm.",)),)
         with self.store() as store:
-            store.plans.add(Plan(schedule, checks, {"indoor_rmse_k": 0.5, "power_cvrmse_pct": 12.0}))
+            store.plans.add(Plan(schedule, checks, {"indoor_rmse_k": indoor_rmse_k, "power_cvrmse_pct": 12.0}))
             store.readings.add("weather", pd.DataFrame({"outdoor_temp": 30.0}, steps))
             if ahead < 0:
                 store.readings.add("trends", pd.DataFrame({ZONE: 20.0, "power": power_kw + 1, "setpoint": 25.0}))
@@ -75,9 +74,15 @@ class Filled:
                 store.plans.settle(Settlement(**vars(usual) | settled))
         return self
 
+    def edit(self, old, new):
+        self.file.path.write_text(self.file.path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+        return self
+
 
 @pytest.fixture
-def filled(tmp_path):
+def filled(tmp_path, monkeypatch):
+    monkeypatch.setattr("precool.engine.report._now", lambda: NOW)
+
     def make(name="Main Street", days=(-2, -1, 0, 1), more="", **settled):
         path = tmp_path / str(len(list(tmp_path.iterdir()))) / "site.toml"
         path.parent.mkdir()

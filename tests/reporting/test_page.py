@@ -16,7 +16,7 @@ SHADOW = '[dispatch]\nto = "webhook"\nurl = "http://127.0.0.1:9/unused"\n'
 def report(precool, site):
     done = precool("report", site.file.path, "--json")
     assert done.code == 0, done.stderr
-    return Path(done.json["report"]).read_text(encoding="utf-8")
+    return Path(done.json["report"]).read_text(encoding="utf-8").replace("\N{NO-BREAK SPACE}", " ")
 
 
 @pytest.fixture
@@ -94,8 +94,22 @@ def test_shadow_mode_claims_no_saving_and_its_days_stay_out_of_a_later_one(preco
     assert "would have saved an estimated 60.00 EUR" in page
 
 
+def test_what_plans_would_have_saved_is_called_a_guess_while_the_model_is_learning(precool, filled):
+    site = filled(more=SHADOW, followed=False, planned_cost=70.0)
+    assert "guess" not in report(precool, site)
+    for ahead in (-2, -1):
+        site.plan(ahead, "learning", followed=False, planned_cost=70.0)
+    assert "no more than a guess" in report(precool, site)
+
+
+def test_drift_sets_the_latest_error_beside_the_usual_one(precool, filled):
+    page = report(precool, filled().plan(1, reason="Anew.", indoor_rmse_k=2.0))
+    assert "error indoors was 3.60 °F. In the 3 tests before, it was typically 0.90 °F." in page
+
+
 def test_schedule_files_that_match_the_building_only_at_the_weekend_claim_no_saving(precool, filled):
-    site = filled(days=range(-8, 1), followed=False, planned_cost=70.0).plan(-7).plan(-6)
+    site = filled(days=range(-8, 1), followed=False, planned_cost=70.0)
+    site.plan(-3, reason="Saturday.").plan(-2, reason="Sunday.")
     assert "Estimated saving" not in report(precool, site)
 
 

@@ -6,11 +6,18 @@ import pytest
 from precool.data_contracts.control import Incident
 from precool.reporting.standing import Health, Standing
 
+LIVE = '[dispatch]\nto = "webhook"\nurl = "http://127.0.0.1:9/unused"\nwrite = true\n'
+
 
 def with_incident(site, kind, is_over=False):
-    now = pd.Timestamp.now("UTC")
     with site.store() as store:
-        store.control.add(Incident(kind, now, now if is_over else None, "Because."))
+        store.control.add(Incident(kind, site.now, site.now if is_over else None, "Because."))
+    return site
+
+
+def stepped(site, hours_ago):
+    with site.store() as store:
+        store.readings.add("samples", pd.DataFrame({"setpoint": 25.0}, [site.now - timedelta(hours=hours_ago)]))
     return site
 
 
@@ -21,6 +28,13 @@ def with_incident(site, kind, is_over=False):
         (lambda filled: filled().plan(-2, "fallback"), 0, "ok", "Latest plan"),
         (lambda filled: filled().plan(0, "fallback", "No prices."), 3, "fallback", "No prices."),
         (lambda filled: filled(days=[-2, -1]), 1, "failing", "has no plan"),
+        (lambda filled: filled(days=[1]), 0, "ok", "Not known yet"),  # a new site, on its first evening
+        (lambda filled: filled(days=[-2, 1]), 0, "watch", "has no plan, but tomorrow has"),
+        (lambda filled: filled(more=LIVE), 0, "watch", "No step of control"),
+        (lambda filled: stepped(filled(more=LIVE), 1), 0, "ok", "(live)"),
+        (lambda filled: stepped(filled(more=LIVE), 2), 1, "failing", "last step of control was at 2026-07-21 10:00"),
+        (lambda filled: with_incident(stepped(filled(more=LIVE), 2), "released"), 0, "watch", "Released by hand"),
+        (lambda filled: filled().edit("Mon-Sun", "Mon-Fri"), 0, "ok", "Comfortable: 1 of 1 day "),
         (lambda filled: filled(days=[]), 1, "failing", "no day has been planned"),
         (lambda filled: filled(discomfort_kh=2.0), 0, "watch", "3.60 °F·h"),
         (lambda filled: filled().plan(1, alerts=("It has drifted.",)), 0, "watch", "drifted"),
