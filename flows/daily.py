@@ -5,20 +5,24 @@ from contextlib import suppress
 from contextvars import ContextVar
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
-from prefect import flow, get_run_logger
+from prefect import State, flow, get_run_logger
+from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 
 from ..data_contracts import grid
-from ..data_contracts.errors import BadInputError
+from ..data_contracts.errors import BadInputError, PrecoolError
 from ..engine.control.logbook import Logbook
 from ..engine.overdue import due_day, missed_days
 from ..engine.run import Outcome, Run, describe
 from ..engine.station import Station, open_site
 from ..tasks import steps
 from .artifact import attach_plan
+from .launch import fall_back_unrun
 from .notify import notify_of_day
+from .punctual import wait_until_due
 
 on_day_done: ContextVar[Callable[[], None]] = ContextVar("on_day_done", default=lambda: None)
 """For a progress bar. It is no parameter, as those of a flow must fit in a form."""
@@ -38,9 +42,20 @@ def _daily_name() -> str:
         return f"{station.site.slug} {_day(station, flow_run.parameters.get('day'))}"
 
 
-@flow(name="daily", flow_run_name=_daily_name, persist_result=False)
+def _after_a_crash(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
+    """In the process that started a scheduled run. If that died, as for want of memory, its day gets the baseline."""
+    if flow_run.deployment_id and flow_run.expected_start_time and not flow_run.parameters.get("day"):
+        with open_site(Path(flow_run.parameters["site_file"])) as station:
+            day = due_day(station.site, max(station.clock(), pd.Timestamp(flow_run.expected_start_time)))
+            if day not in station.store.plans.headings():
+                fall_back_unrun(station.file, day, PrecoolError(f"The run's process died. {state.message}"))
+
+
+@flow(name="daily", flow_run_name=_daily_name, persist_result=False, on_crashed=[_after_a_crash])
 def daily(site_file: Path, day: date | None = None, in_backfill: bool = False) -> Outcome:
     """Plan one local day, by default the one after the run's scheduled time, and first any that were missed."""
+    if day is None:
+        wait_until_due()
     with open_site(site_file) as station:
         is_scheduled, day = day is None, _day(station, day)
         if is_scheduled and (done := _catch_up(station, day)):

@@ -13,6 +13,7 @@ from ..engine.run import describe
 from ..tasks import policy
 from .handback import hand_back
 from .notify import notify
+from .punctual import wait_until_due
 
 
 def _name() -> str:
@@ -22,6 +23,7 @@ def _name() -> str:
 @flow(name="step", flow_run_name=_name, persist_result=False)
 def step(site_file: Path) -> Applied:
     """Read the building, plan again if it has left the plan, and write the set-point that is due now."""
+    wait_until_due()
     file = load_site(site_file)
     try:
         with open_logbook(file) as book:
