@@ -1,5 +1,6 @@
 """A fleet on a Dask scheduler with worker processes: the same plans as one at a time, and how much sooner.
 
+    python benchmarks/fleet.py                       both parts
     python benchmarks/fleet.py same [--sites 50]     one at a time, then on two workers of which one is killed
     python benchmarks/fleet.py speed [--sites 12]    two workers against one, and what a site's day costs
 
@@ -20,6 +21,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Thread
 from time import perf_counter, sleep
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -94,7 +96,9 @@ def cluster(folder):
 
 
 def plans(files, spread, advance=lambda: None, day=DAY):
-    outcomes = run_fleet([(file, day) for file in files], spread, advance)
+    with patch("precool.flows.fleet.log") as log:
+        outcomes = run_fleet([(file, day) for file in files], spread, advance)
+    assert not log.warning.called, f"the sites did not run where they were sent: {log.warning.call_args}"
     assert [outcome.plan.schedule.status for outcome in outcomes] == ["optimized"] * len(files), outcomes
     return [(outcome.plan.version.digest, outcome.plan.steps.to_csv()) for outcome in outcomes]
 
@@ -116,22 +120,22 @@ def same(template, folder, count):
     """How many plans are identical, how many differ between sites, and the site that was running at the kill."""
     alone = plans(copies(template, folder / "alone", count), Spread(workers=1))
     files, done, interrupted = copies(template, folder / "spread", count), [], []
-    with cluster(folder) as (address, client, workers):
+    with cluster(folder / "spread") as (address, _, workers):
 
         def kill_in_the_middle_of_a_site():
+            """Whichever worker has one: on a busy machine, the other may be idle by now."""
             while len(done) < count:
-                if len(done) >= count // 3 and site_held_by(workers[0], files):
-                    sleep(0.3)
-                    if file := site_held_by(workers[0], files):
-                        workers[0].kill()
-                        return interrupted.append(file.site.name)
-                sleep(0.02)
+                for worker in workers if len(done) >= count - max(2, count // 5) else []:
+                    if site_held_by(worker, files):
+                        sleep(0.3)
+                        if file := site_held_by(worker, files):
+                            worker.kill()
+                            return interrupted.append(file.site.name)
+                sleep(0.05)
             return None
 
         Thread(target=kill_in_the_middle_of_a_site, daemon=True).start()
         spread = plans(files, Spread(dask=address), lambda: done.append(1))
-        on_dask = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
-    assert on_dask >= count, "the sites did not run on the cluster"
     return sum(a == b for a, b in zip(alone, spread, strict=True)), len({steps for _, steps in alone}), interrupted
 
 
@@ -148,7 +152,7 @@ def speed(template, folder, count):
     files = copies(template, folder / "fleet", count)
     (server,) = [child.pid for child in psutil.Process().children() if "precool.flows.server" in child.cmdline()]
     workspace, wall_s = files[0].workspace, {1: 0.0, 2: 0.0}
-    with cluster(folder) as (address, client, workers):
+    with cluster(folder / "fleet") as (address, client, workers):
         plans(files, Spread(dask=address))
         kept = [workspace / "sites"], [workspace / "artifacts", workspace / "mlflow.db"]
         pids = [worker.pid for worker in workers], [server]
@@ -179,29 +183,36 @@ def _pause(paused, dask_worker):
     dask_worker.status = Status.paused if paused else Status.running
 
 
-def main(part, count, history_days, folder):
+def sameness(template, folder, count):
+    identical, distinct, interrupted = same(template, folder, count)
+    print(f"The {count} sites have {distinct} different plans.")
+    killed = check("workers killed in the middle of a site", len(interrupted), "", at_least=1)
+    return check("plans and models as one at a time", identical, "", at_least=count) and killed
+
+
+PARTS = {"same": (sameness, 50), "speed": (speed, 12)}
+
+
+def main(parts, count, history_days, folder):
     for name in ("PRECOOL_HOME", "PRECOOL_STORE_URL", "MLFLOW_TRACKING_URI", "PREFECT_API_URL", "PREFECT_HOME"):
         os.environ.pop(name, None)
     keep_state_in(folder)
     with local_server(folder / "prefect") as address:
         os.environ["PREFECT_API_URL"] = address()
-        template = fitted(folder / "template", history_days)
         try:
-            if part == "speed":
-                return speed(template, folder, count)
-            identical, distinct, interrupted = same(template, folder, count)
+            template = fitted(folder / "template", history_days)
+            met = [part(template, folder, count or usual) for part, usual in parts]
         finally:
             send_what_is_queued()
-    print(f"The {count} sites have {distinct} different plans. A worker was killed while it ran {interrupted}.")
-    return check("plans and models as one at a time", identical, "", at_least=count) and bool(interrupted)
+    return all(met)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["same", "speed"])
+    parser.add_argument("part", nargs="?", choices=PARTS)
     parser.add_argument("--sites", type=int)
     parser.add_argument("--history-days", type=int, default=50)
     given = parser.parse_args()
     with TemporaryDirectory() as temporary:
-        sites = given.sites or {"same": 50, "speed": 12}[given.part]
-        sys.exit(not main(given.part, sites, given.history_days, Path(temporary)))
+        chosen = [PARTS[given.part]] if given.part else PARTS.values()
+        sys.exit(not main(chosen, given.sites, given.history_days, Path(temporary)))

@@ -64,6 +64,12 @@ async def retire_step(file: SiteFile) -> None:
             await client.delete_deployment(retired)
 
 
+async def schedule_at_once(deployment: UUID) -> None:
+    """Registering deletes the coming runs, and Prefect's scheduler skips one that falls due before it next looks."""
+    async with get_client() as client:
+        await client.request("POST", "/deployments/{id}/schedule", path_params={"id": deployment}, json={})
+
+
 async def deploy(files: Sequence[SiteFile], pool: str) -> list[str]:
     """The deployments' names. A pool that doesn't exist is made, for process workers."""
     async with get_client() as client:
@@ -80,6 +86,6 @@ async def deploy(files: Sequence[SiteFile], pool: str) -> list[str]:
     for file in files:
         await retire_step(file)
         for deployment in deployments_of(file, pool):
-            await deployment.aapply()
+            await schedule_at_once(await deployment.aapply())
             names.append(deployment.full_name)
     return names

@@ -7,13 +7,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from pathlib import Path
 from threading import Lock
 from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar
+from urllib.parse import urlsplit
 
 from ..data_contracts.errors import PrecoolError
 from ..data_contracts.site_file import SiteFile
 from .launch import Backfilled, fall_back_unrun, run_day, run_days
-from .orchestration import keep_state_in, orchestration, send_what_is_queued
+from .orchestration import bypass_proxy, keep_state_in, orchestration, send_what_is_queued
 
 if TYPE_CHECKING:
     from prefect_dask.client import PrefectDaskClient
@@ -95,6 +97,8 @@ def _spread(
             places = {name: os.environ.get(name) for name in PLACES} | {"PREFECT_API_URL": PREFECT_API_URL.value()}
             if places["PRECOOL_HOME"]:  # it may be relative to where the command was given
                 places["PRECOOL_HOME"] = str(jobs[0].file.workspace)
+            if client and spread.dask:
+                _check_reach(client, jobs[0].file.path, PREFECT_API_URL.value())
             here = ((n, run_site(job, places)) for n, job in enumerate(jobs))
             for n, result in _on_workers(client, jobs, places) if client else here:
                 done[n] = result
@@ -127,6 +131,24 @@ def _cluster(address: str | None, workers: int) -> "Iterator[PrefectDaskClient]"
         yield client
 
 
+def _check_reach(client: "PrefectDaskClient", site_file: Path, api: str) -> None:
+    """Or a worker on another machine would give each of its sites the baseline, and keep that where nobody looks."""
+    for worker, lack in client.run(_out_of_reach, site_file, api).items():  # type: ignore[no-untyped-call]
+        if lack:
+            raise PrecoolError(f"The worker at {worker} {lack}")
+
+
+def _out_of_reach(site_file: Path, api: str) -> str | None:
+    from .servers import is_loopback, prefect_at
+
+    bypass_proxy("127.0.0.1")
+    if not site_file.is_file():
+        return f"has no {site_file}. Mount the sites and their workspace at the same paths on every machine."
+    if is_loopback(urlsplit(api).hostname or "") and not prefect_at(api).is_up():
+        return f"can't reach Prefect at {api}. Set PREFECT_API_URL to a server that every machine reaches."
+    return None
+
+
 def _on_workers(
     client: "PrefectDaskClient", jobs: Sequence[_Job[R]], places: Environment
 ) -> Iterator[tuple[int, R | PrecoolError]]:
@@ -138,7 +160,7 @@ def _on_workers(
 
     submit = partial(client.submit, step("site", run_site), pure=False)
     numbers = {submit(parameters={"job": job, "places": places}): n for n, job in enumerate(jobs)}
-    for future in as_completed(numbers):  # type: ignore[no-untyped-call]
+    for future in as_completed(numbers, loop=client.loop):  # type: ignore[no-untyped-call]
         if future.cancelled():
             raise PrecoolError("Dask's scheduler has gone.")
         try:

@@ -22,7 +22,7 @@ from ..engine.overdue import due_day, missed_days
 from ..engine.run import describe
 from ..engine.station import Station
 from .daily import daily
-from .deployments import deployments_of, retire_step
+from .deployments import deployments_of, retire_step, schedule_at_once
 from .servers import Server
 from .step import step
 
@@ -69,6 +69,7 @@ async def _register(file: SiteFile, days: Runner, steps: Runner) -> list[str]:
         for deployment in deployments_of(file):
             number = await (steps if deployment.flow_name == step.name else days).aadd_deployment(deployment)
             names.append(deployment.full_name)
+            await schedule_at_once(number)
             await _drop_late_runs(client, number)
             if deployment.flow_name == step.name:
                 await client.create_flow_run_from_deployment(number)
@@ -88,16 +89,19 @@ async def _drop_late_runs(client: PrefectClient, deployment: UUID) -> None:
 
 
 def _missed_run(file: SiteFile) -> datetime | None:
-    """When the latest run was due, if any day lacks its plan."""
+    """When the latest run was due, if any day lacks its plan, or the one that is due has only its fallback."""
     station = Station(file)
+    due = due_day(file.site, station.clock())
     with suppress(Exception):  # a store that can't be read is for the run to report, with its fallback
         try:
-            if not (missed := missed_days(station)):
+            plan = station.store.plans.of(due)
+            fell_back = [due] if plan and plan.schedule.status == "fallback" else []
+            if not (missed := missed_days(station) + fell_back):
                 return None
             log.info("%s: catching up on %s.", file.site.name, ", ".join(map(str, missed)))
         finally:
             station.store.close()
-    return file.site.run_time(due_day(file.site, station.clock())).to_pydatetime()
+    return file.site.run_time(due).to_pydatetime()
 
 
 async def _run(runners: Sequence[Runner], prefect: Server, mlflow: Server, stop: Event, up: Callable[[], None]) -> None:

@@ -18,7 +18,7 @@ from ..data_contracts.site_file import SiteFile
 from ..store import tracking
 from . import servers
 from .handback import hand_back
-from .orchestration import keep_state_in
+from .orchestration import bypass_proxy, keep_state_in
 from .servers import Server
 
 log = logging.getLogger(__name__)
@@ -97,6 +97,7 @@ def deploy_on(files: Sequence[SiteFile], pool: str, prefect_url: str) -> list[st
 def _start_servers(stack: ExitStack, first: SiteFile, places: Places) -> tuple[Server, Server]:
     """Each run's process inherits the environment, so that is where the addresses go."""
     workspace, host = first.workspace, places.host
+    bypass_proxy(host)
     if places.prefect_url:
         prefect = servers.prefect_at(places.prefect_url)
     else:

@@ -1,7 +1,12 @@
 import importlib
+import socket
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import pytest
+
+from precool.data_contracts.errors import PrecoolError
 from precool.data_contracts.site_file import load_site
 from precool.flows import fleet
 
@@ -44,6 +49,19 @@ def test_backfill_takes_many_sites(precool, planned, tmp_path):
 def test_sites_are_planned_here_when_the_cluster_is_unusable(precool, planned):
     done = precool("run", planned.site, "--date", DAY, "--dask", "nonsense://127.0.0.1", "--json")
     assert (done.json["status"], "run here, one at a time" in done.stderr) == ("optimized", True)
+
+
+def test_worker_that_lacks_the_sites_or_prefect_is_named_before_any_site_runs(planned, tmp_path):
+    from distributed import Client
+
+    here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with Client(protocol="tcp://", n_workers=1, set_as_default=False, **here) as client, socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(PrecoolError, match="Set PREFECT_API_URL"):
+            fleet._check_reach(client, planned.site, f"http://127.0.0.1:{closed.getsockname()[1]}/api")
+        moved, day = replace(load_site(planned.site), path=tmp_path / "elsewhere.toml"), date.fromisoformat(DAY)
+        with pytest.raises(PrecoolError, match=r"has no .*elsewhere\.toml\. Mount"):
+            fleet.backfill_fleet([moved], day, day, False, fleet.Spread(dask=client.scheduler.address), lambda: None)
 
 
 def test_site_that_no_worker_survives_gets_its_baseline(planned, monkeypatch):

@@ -107,14 +107,14 @@ def test_schedule_fires_and_backfill_starts_through_the_deployments_on_postgresq
     assert httpx.post(f"{api}/flow_runs/filter").status_code == 401
     assert httpx.get(f"{mlflow}/registered-models/search").status_code == 401
 
-    for lead in ("25s", "90s"):  # on a busy machine the minute may be too near by the time it is registered
+    for lead in ("15s", "60s", "180s"):  # on a busy machine the minute may be past by the time it is registered
         due = (pd.Timestamp.now(zone) + pd.Timedelta(lead)).ceil("min")
         site.write_text(f'plan_at = "{due:%H:%M}"\n{text}')
         done = subprocess.run(
             [BIN / "precool", "deploy", site, "--json"], env=services, capture_output=True, check=False
         )
         assert done.returncode == 0, done.stderr
-        if pd.Timestamp.now(zone) < due - pd.Timedelta("12s"):
+        if pd.Timestamp.now(zone) < due:
             break
     assert json.loads(done.stdout)["deployments"] == [f"daily/{SLUG}", f"backfill/{SLUG}"]
     form = httpx.get(f"{api}/deployments/name/backfill/{SLUG}", auth=prefect_user).json()

@@ -6,7 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -46,6 +46,11 @@ def stop(process, number):
     assert process.wait(120) == 0
     assert process.stdout.read() == b""
     assert [child for child in children if child.is_running() and child.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def is_a_run(process):
+    with suppress(psutil.NoSuchProcess):
+        return "prefect.engine" in process.cmdline()
 
 
 def give(station, day):
@@ -97,19 +102,31 @@ def test_it_takes_over_from_a_crash_catches_up_and_hands_the_building_back(
     assert not [why for why in whys if str(today - timedelta(1)) in why]
 
 
-def test_it_uses_servers_that_are_running_and_stops_on_ctrl_c(precool, device, prefect_server, web, tmp_path):
+def test_it_uses_servers_that_are_running_past_a_proxy_outlives_a_killed_run_and_stops_on_ctrl_c(
+    precool, device, prefect_server, web, until, tmp_path, monkeypatch
+):
     site = tmp_path / "site/bacnet.toml"
     site.write_text(site.read_text().partition("[dispatch]")[0])
-    with open_site(site) as station:
-        give(station, pd.Timestamp.now(device.controller.timezone).date())
+    sent = site.parent / f"schedules/{pd.Timestamp.now(device.controller.timezone).date()}.csv"
     web.answer = lambda asked: "OK"
-    with serving(site, "--prefect-url", prefect_server, "--mlflow-url", web.url) as (process, shown):
-        assert (f"{shown['prefect_url']}/api", shown["mlflow_url"]) == (prefect_server, web.url)
-        assert psutil.Process(process.pid).children() == []
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.setenv(name, "example.invalid")
+    with ExitStack() as stack:
+        with open_site(site):  # so that today's run, which was missed, can't finish
+            options = "--prefect-url", prefect_server, "--mlflow-url", web.url
+            process, shown = stack.enter_context(serving(site, *options))
+            assert (f"{shown['prefect_url']}/api", shown["mlflow_url"]) == (prefect_server, web.url)
+            (run,) = until(lambda: [child for child in psutil.Process(process.pid).children() if is_a_run(child)])
+            assert psutil.Process(process.pid).children() == [run]
+            run.kill()
+        until(sent.exists)
+        assert set(pd.read_csv(sent)["status"]) == {"fallback"}
         second = precool("serve", site)
         assert (second.code, "Another precool serve" in second.stderr) == (1, True)
         stop(process, signal.SIGINT)
-    assert httpx.get(f"{prefect_server}/deployments/name/daily/{SLUG}").json()["parameters"] == {"site_file": str(site)}
+    assert [asked.path for asked in web.asked] == ["/health"]
+    deployment = httpx.get(f"{prefect_server}/deployments/name/daily/{SLUG}", trust_env=False).json()
+    assert deployment["parameters"] == {"site_file": str(site)}
 
 
 def test_what_keeps_it_from_starting_is_explained(precool, device, tmp_path, monkeypatch):
