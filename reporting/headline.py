@@ -1,10 +1,9 @@
 """A site's results in a figure and a line, for the top of its report, the index and `precool status`."""
 
-from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
-from ..data_contracts.results import Savings, Settlement, reduction_pct
+from ..data_contracts.results import Savings, reduction_pct
 from ..data_contracts.site import Site
 from .standing import Standing
 from .wording import baseline, count, degree_hours, figure, money, per_kelvin, would_have_saved
@@ -42,7 +41,7 @@ def saving_headline(standing: Standing) -> Headline:
 
 
 def comfort_headline(standing: Standing) -> Headline:
-    days = _occupied(standing.file.site, standing.running or standing.watching)
+    days = standing.occupied(standing.running or standing.watching)  # an empty building is always comfortable
     if not (known := [day.discomfort_kh for day in days if day.discomfort_kh is not None]):
         return Headline("Comfort", "Not known yet", "no day with people in has its result")
     return Headline(
@@ -76,15 +75,6 @@ def drift_sentence(standing: Standing) -> str:
     return (
         f"{latest} In the {count(len(before), 'test')} before, it was typically {_indoor_error(site, median(before))}."
     )
-
-
-def _occupied(site: Site, days: Sequence[Settlement]) -> list[Settlement]:
-    """An empty building is always comfortable, which is nobody's merit."""
-    if not days:
-        return []
-    steps = site.steps(days[0].day, (days[-1].day - days[0].day).days + 1)
-    in_use = set(steps[site.occupied(steps)].tz_convert(site.timezone).date)
-    return [day for day in days if day.day in in_use]
 
 
 def _errors(standing: Standing) -> list[tuple[float, float | None]]:

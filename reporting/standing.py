@@ -75,11 +75,23 @@ class Standing:
             return [day for day in settled if day.day >= grid.local_day(self.first_write, self.file.site.timezone)]
         if self.file.equipment:
             return []
-        # A plan that nobody applied may still match the building on a day off, so one such day proves nothing.
-        followed = [day.followed for day in settled]
-        weeks = (followed[n : n + WEEK] for n in range(len(followed)))
-        begins = (n for n, week in enumerate(weeks) if week[0] and 2 * sum(week) > len(week))
-        return settled[next(begins, len(settled)) :]
+        # A plan that nobody applied may still match the building on a day off, or on another day by chance.
+        telling = self.occupied(settled) or settled
+        weeks = (telling[n : n + WEEK] for n in range(len(telling)))
+        kept = (week[0] for week in weeks if week[0].followed and 2 * sum(day.followed for day in week) > len(week))
+        if (first := next(kept, None)) is None:
+            return []
+        begins = max((n + 1 for n, day in enumerate(settled) if day.day < first.day and not day.followed), default=0)
+        return settled[begins:]
+
+    def occupied(self, days: Sequence[Settlement]) -> list[Settlement]:
+        """Those on which people are in."""
+        if not days:
+            return []
+        site = self.file.site
+        steps = site.steps(days[0].day, (days[-1].day - days[0].day).days + 1)
+        in_use = set(steps[site.occupied(steps)].tz_convert(site.timezone).date)
+        return [day for day in days if day.day in in_use]
 
     @property
     def watching(self) -> list[Settlement]:

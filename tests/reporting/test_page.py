@@ -109,8 +109,9 @@ def test_drift_sets_the_latest_error_beside_the_usual_one(precool, filled):
 
 def test_schedule_files_that_match_the_building_only_at_the_weekend_claim_no_saving(precool, filled):
     site = filled(days=range(-8, 1), followed=False, planned_cost=70.0)
-    site.plan(-3, reason="Saturday.").plan(-2, reason="Sunday.")
+    site.plan(-3, reason="Saturday.").plan(-2, reason="Sunday.").edit("Mon-Sun", "Mon-Fri")
     assert "Estimated saving" not in report(precool, site)
+    assert "Estimated saving over 3 days" in report(precool, site.plan(-1, reason="Monday."))
 
 
 def test_site_with_nothing_but_a_fallback_gets_a_page_and_a_plot(precool, filled):
