@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.request import getproxies_environment
 
@@ -82,6 +82,8 @@ def orchestration(workspace: Path) -> Iterator[None]:
             if not (workspace / "prefect" / "prefect.db").exists():
                 log.info("Setting up the workspace in %s. This takes a while, once.", workspace)
             address = stack.enter_context(local_server(workspace / "prefect"))
+        with suppress(OSError):  # Prefect makes its home when it is imported, but not the folders above it
+            workspace.mkdir(parents=True, exist_ok=True)
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
         from . import daily  # noqa: F401  (seconds of imports, while the server starts)
