@@ -53,9 +53,7 @@ def comfort(scenario: Scenario, metered: bool, from_h: int) -> bool:
         replanned_kh += discomfort_kh(site, seen.loc[site.steps(day), [ZONE]])
         costs += [run.loc[ahead.index, POWER] @ scenario.prices[ahead.index] for run in (ahead, seen)]
         trends, in_force = pd.concat([trends, office.run(planned.setpoint_c).drop(columns=unseen)]), planned.setpoint_c
-    print(
-        f"internal load {'' if metered else 'not '}metered, up from {from_h:02}:00, on {period.days} days"
-    )
+    print(f"internal load {'' if metered else 'not '}metered, up from {from_h:02}:00, on {period.days} days")
     print(f"  K·h a day: day-ahead {ahead_kh / period.days:.2f}, re-planned {replanned_kh / period.days:.2f}")
     print(f"  re-planning changes the cost by {costs[1] / costs[0] - 1:+.1%}")
     return check("discomfort left by re-planning", 100 * replanned_kh / ahead_kh, "%", at_most=50)

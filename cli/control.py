@@ -34,9 +34,11 @@ def release(site: SiteArgument, as_json: JsonFlag = False) -> None:
         from ..flows.handback import hand_back
 
         file = site_at(site)
-        why = "Handed back with precool release."
-        if file.equipment and file.equipment.write:
-            why += " Precool keeps off the building until precool apply is run."
+        why = "Handed back with precool release. " + (
+            "Precool keeps off the building until precool apply is run."
+            if file.equipment and file.equipment.write
+            else "The site file lets Precool write to no equipment."
+        )
         _show(output, file.site, hand_back(file, why, by_hand=True))
 
 
@@ -80,7 +82,8 @@ def _show(output: Output, site: "Site", applied: "Applied") -> None:
 
 def _line(site: "Site", write: "Write") -> str:
     old, new = (
-        f"{value:g}" if write.action == "heartbeat" else _value(site, value) for value in (write.old, write.new)
+        f"{value:g}" if write.action == "heartbeat" and value is not None else _value(site, value)
+        for value in (write.old, write.new)
     )
     outcome = "confirmed." if write.confirmed else f"not confirmed. {write.error or 'Precool stopped meanwhile.'}"
     return f"{write.point}: {write.action} from {old} to {new}, {outcome}"

@@ -44,14 +44,12 @@ class Control:
         since = func.coalesce(confirmed.correlate(None).scalar_subquery(), 0)
         return self._writes(select(writes).where(writes.c.point == point, writes.c.id >= since))
 
-    def held(self) -> list[tuple[Equipment, pd.Timestamp]]:
-        """Where something of ours may still be in force, as the site file described it then, and since when."""
+    def held(self) -> list[Equipment]:
+        """Where something of ours may still be in force, as the site file described it then."""
         last = select(func.max(writes.c.id)).where(writes.c.action != "heartbeat").group_by(writes.c.point)
         parse = TypeAdapter[Equipment](Equipment).validate_json
         rows = self._rows(select(writes).where(writes.c.id.in_(last)))
-        return [
-            (parse(row.destination), _time(row.time)) for row in rows if not (row.action == "release" and row.confirmed)
-        ]
+        return [parse(row.destination) for row in rows if not (row.action == "release" and row.confirmed)]
 
     def incidents(self, since: pd.Timestamp | None = None) -> list[Incident]:
         """Those that are still on, or ended at `since` or later; oldest first."""

@@ -1,12 +1,15 @@
+import asyncio
 import json
 import os
 import shutil
+import socket
 import sys
 import time
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from threading import Thread
+from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
@@ -142,6 +145,63 @@ def web(monkeypatch):
         Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def stock_bacnet():
+    """A controller made of bacpypes3's own parts alone. Its /32 address leaves it nowhere to broadcast to."""
+    from bacpypes3.basetypes import DailySchedule, DateRange, DeviceObjectPropertyReference
+    from bacpypes3.ipv4.app import NormalApplication
+    from bacpypes3.local.analog import AnalogValueObjectCmd
+    from bacpypes3.local.device import DeviceObject
+    from bacpypes3.local.schedule import ScheduleObject
+    from bacpypes3.pdu import IPv4Address
+    from bacpypes3.primitivedata import Real
+
+    async def start():
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        own = DeviceObject(objectIdentifier="device,599", objectName="controller")
+        app = NormalApplication(own, IPv4Address(f"127.0.0.1/32:{port}"))
+        setpoint, heartbeat = (
+            AnalogValueObjectCmd(objectIdentifier=f"analog-value,{n}", objectName=units, presentValue=now, units=units)
+            for n, now, units in ((1, 23.0, "degrees-celsius"), (2, 0.0, "no-units"))
+        )
+        reference = DeviceObjectPropertyReference(objectIdentifier="analog-value,1", propertyIdentifier="present-value")
+        schedule = ScheduleObject(
+            objectIdentifier="schedule,1",
+            objectName="schedule",
+            presentValue=Real(23),
+            scheduleDefault=Real(23),
+            effectivePeriod=DateRange(startDate=(0, 1, 1, 1), endDate=(254, 12, 31, 2)),
+            weeklySchedule=[DailySchedule(daySchedule=[])] * 7,
+            exceptionSchedule=[],
+            listOfObjectPropertyReferences=[reference],
+        )
+        for point in (setpoint, heartbeat, schedule):
+            app.add_object(point)
+        await app.normal.server._local_transport_ready.wait()
+        return app, SimpleNamespace(
+            address=f"127.0.0.1:{port}",
+            setpoint=setpoint,
+            heartbeat=heartbeat,
+            schedule=schedule,
+            commands=lambda: {n: slot.real for n, slot in enumerate(setpoint.priorityArray, 1) if slot.null is None},
+        )
+
+    async def stop():
+        app.normal.close()
+        await asyncio.sleep(0.001)
+
+    loop = asyncio.new_event_loop()
+    app, device = loop.run_until_complete(start())
+    (thread := Thread(target=loop.run_forever, daemon=True)).start()
+    yield device
+    asyncio.run_coroutine_threadsafe(stop(), loop).result()
+    loop.call_soon_threadsafe(loop.stop)
+    thread.join()
+    loop.close()
 
 
 @pytest.fixture

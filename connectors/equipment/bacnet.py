@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 from bacpypes3.primitivedata import Null, Real
 
-from ...data_contracts.control import EquipmentError, RefusedError
+from ...data_contracts.control import Action, EquipmentError, RefusedError
 from ...data_contracts.equipment import BacnetPoint, ToBacnet
 from ...data_contracts.glossary import FAN_STATUS, SETPOINT
 from ...data_contracts.site import Range
 from ...data_contracts.units import FRACTION, Unit, parse_unit
 from .bacnet_stack import Session
-from .link import SAME_K, Audit, Order, Override, in_glossary_unit, is_among, next_beat
+from .link import SAME_K, Audit, Order, Override, in_glossary_unit, in_own_unit, is_among, next_beat
 
 UNITS = {
     "degrees-celsius": "C",
@@ -85,7 +85,7 @@ class BacnetPoints:
         return round((value - self._unit.zero) / self._unit.per_base, 4)
 
     def _own_unit(self, celsius: float) -> Any:
-        return Real(celsius * self._unit.per_base + self._unit.zero)
+        return Real(in_own_unit(celsius, self._unit))
 
     def _slots(self, target: str) -> list[float | None] | None:
         """The priority array, from priority 1; None if the object has none."""
@@ -134,11 +134,11 @@ class BacnetCommand(BacnetPoints):
         """The set-point last, so that the log shows it released only once all is; but even if the heartbeat fails."""
         try:
             if self._to.heartbeat and self._slots(self._to.heartbeat) and (count := self._held(self._to.heartbeat)):
-                self._relinquish(self._to.heartbeat, self._beat_point, count)
+                self._relinquish(self._to.heartbeat, self._beat_point, "heartbeat", count)
         finally:
             held, ours = self._held(self._target), self._audit.latest(self._to.point)
             if held is not None or (ours and not (ours[-1].action == "release" and ours[-1].confirmed)):
-                self._relinquish(self._target, self._to.point, self._for_the_log(held))
+                self._relinquish(self._target, self._to.point, "release", self._for_the_log(held))
 
     @property
     def _priority(self) -> int:
@@ -171,8 +171,8 @@ class BacnetCommand(BacnetPoints):
             if _number(self._session.read(target, "present-value")) != new:
                 raise EquipmentError(f"The heartbeat {target} did not take its new value.")
 
-    def _relinquish(self, target: str, point: str, old: float | None) -> None:
-        with self._audit.writing(point, "release", old, None):
+    def _relinquish(self, target: str, point: str, action: Action, old: float | None) -> None:
+        with self._audit.writing(point, action, old, None):
             self._session.write(target, "present-value", Null(()), self._priority)
             if self._held(target) is not None:
                 raise EquipmentError(f"{target} still holds a value at priority {self._priority}.")

@@ -10,7 +10,7 @@ from typing import Protocol
 import pandas as pd
 from pydantic import JsonValue
 
-from ...data_contracts.control import Action, EquipmentError, Write
+from ...data_contracts.control import Action, RefusedError, Write
 from ...data_contracts.day import Schedule
 from ...data_contracts.glossary import POWER, signal_of
 from ...data_contracts.site import Range
@@ -75,13 +75,18 @@ class Link(Protocol):
 
 def in_glossary_unit(column: str, value: float, unit: Unit, place: str) -> tuple[str, float]:
     if not isfinite(value):
-        raise EquipmentError(f"{place} is not a number.")
+        raise RefusedError(f"{place} is not a number.")
     base = (value - unit.zero) / unit.per_base
     if column == POWER and unit.kind == "energy":
         return METER, base
     if unit.kind != _KINDS[signal_of(column).unit]:
-        raise EquipmentError(f"{place} is in {unit.name}, which is no unit of {column}. Name another point or unit.")
+        raise RefusedError(f"{place} is in {unit.name}, which is no unit of {column}. Name another point or unit.")
     return column, base
+
+
+def in_own_unit(celsius: float, unit: Unit) -> float:
+    """Rounded, so that a limit of 72 °F, which is no round figure in °C, is not written as 71.99996."""
+    return round(celsius * unit.per_base + unit.zero, 4 if unit.per_base == 1 else 3)
 
 
 def is_among(value_c: float, writes: Sequence[Write], within_k: float) -> bool:

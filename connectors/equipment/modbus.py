@@ -15,7 +15,7 @@ from ...data_contracts.equipment import MODBUS_PORT, Register, ToModbus, host_an
 from ...data_contracts.glossary import SETPOINT, signal_of
 from ...data_contracts.site import Range, Site
 from ...data_contracts.units import FRACTION, Unit, parse_unit
-from .link import SAME_K, TRIES, Audit, Order, Override, in_glossary_unit, is_among, next_beat
+from .link import SAME_K, TRIES, Audit, Order, Override, in_glossary_unit, in_own_unit, is_among, next_beat
 
 EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "device busy"}
 ILLEGAL_FUNCTION = "illegal function"
@@ -60,7 +60,7 @@ class Modbus:
         lapsed = bool(beats) and now - beats[0].time > 1.25 * self._site.step_length
         if lapsed and min(abs(value_c - baseline.occupied), abs(value_c - baseline.unoccupied)) <= self._count_k:
             return None  # the controller took over, as it should have
-        shown = value_c * self._unit.per_base + self._unit.zero
+        shown = in_own_unit(value_c, self._unit)
         return Override(f"Register {self._to.number} was set to {shown:g} {self._unit.name} by someone else.", True)
 
     def send(self, order: Order) -> float:
@@ -85,7 +85,7 @@ class Modbus:
 
     def _set(self, action: Action, old_c: float, wanted_c: float, allowed_c: Range) -> float:
         to, unit = self._to, self._unit
-        count, *ends = ((value * unit.per_base + unit.zero) / to.scale for value in (wanted_c, *allowed_c))
+        count, *ends = (in_own_unit(value, unit) / to.scale for value in (wanted_c, *allowed_c))
         if to.type != "float32":
             least, most = ceil(min(ends) - 1e-6), floor(max(ends) + 1e-6)
             if least > most:

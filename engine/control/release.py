@@ -10,7 +10,7 @@ from .limits import clear_of_opposite
 from .logbook import Logbook
 
 ABANDONED_AFTER = 7 * grid.DAY
-"""How long steps keep trying to release a point that the site file no longer names."""
+"""How long steps keep trying to release a point that the site file no longer names, from the first try."""
 UNRELEASED = "The release is not confirmed, so a command may still be in force."
 
 
@@ -18,7 +18,7 @@ def release(book: Logbook, why: str, state: State = "released", by_hand: bool = 
     """Release every point. The outcome is "failed" if one may still be commanded."""
     to, held, is_known = book.file.equipment, [], False
     with suppress(Exception):  # the store may be what failed
-        held = [place for place, _ in book.control.held()] if book.file.state_folder.exists() else []
+        held = book.control.held() if book.file.state_folder.exists() else []
         is_known = True
     places = {place.point: place for place in held}
     # A BACnet controller shows what is ours, so it is asked even if the log has nothing.
@@ -49,15 +49,19 @@ def put_right(book: Logbook) -> None:
     """Release what an earlier site file commanded and this one doesn't, and report a write that a crash cut short."""
     if to := book.file.equipment:
         book.catch_up(to)
-    for place, since in book.control.held():
+    for place in book.control.held():
+        writes = book.control.latest(place.point)
         if to and to.write and place.point == to.point:
-            if book.control.latest(to.point)[-1].confirmed is None:
+            if writes[-1].confirmed is None:
                 book.note("alert", f"Precool stopped in the middle of a write to {to.point}. It is put right now.")
-        elif book.clock() - since < ABANDONED_AFTER:
-            why = f"The site file no longer lets Precool write to {place.point}."
-            if trouble := _release(book, place, why, by_hand=False):
-                book.note("alert", f"{why} {trouble} {UNRELEASED}")
-                book.station.tell(f"{why} {trouble} {UNRELEASED}")
+            continue
+        why = f"The site file no longer lets Precool write to {place.point}."
+        tried = [told.started for told in book.control.incidents(writes[0].time) if told.cause.startswith(why)]
+        if tried and book.clock() - tried[0] > ABANDONED_AFTER:
+            continue
+        if trouble := _release(book, place, why, by_hand=False):
+            book.note("alert", f"{why} {trouble} {UNRELEASED}")
+            book.station.tell(f"{why} {trouble} {UNRELEASED}")
 
 
 def _release(book: Logbook, to: Equipment, why: str, by_hand: bool) -> str | None:
@@ -70,7 +74,9 @@ def _release(book: Logbook, to: Equipment, why: str, by_hand: bool) -> str | Non
             if not isinstance(to, ToBacnet):  # a register is released to a value, which must keep the dead-band too
                 with suppress(RefusedError):
                     clear_c = clear_of_opposite(book.file, link if to == book.file.equipment else None)
-            if override and override.in_our_place and not (by_hand and isinstance(to, ToBacnet)):
+            # A controller that clamps or rounds a write is left with a value of ours that looks like an operator's.
+            is_ours = any(write.point == to.point and not write.confirmed for write in book.writes)
+            if override and override.in_our_place and not is_ours and not (by_hand and isinstance(to, ToBacnet)):
                 book.station.tell(f"{override.cause} It is left as it is.")
             else:
                 link.release(clear_c)

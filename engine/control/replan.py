@@ -50,11 +50,12 @@ def replan(
     if why is None:
         return None
     rest, steps = optimize(wary, inputs, version, horizon), site.steps(inputs.day)
+    planned = f"Planned{' again' if old else ''} at {start.tz_convert(site.timezone):%H:%M}"
     old = old or Schedule(inputs.day, "fallback", "", site.baseline_setpoints(steps).clip(*site.limits.setpoint))
     assert rest.power_kw is not None and rest.indoor_temp_c is not None
     schedule = replace(
         rest,
-        reason=f"Planned again at {start.tz_convert(site.timezone):%H:%M}, as {why}. {rest.reason}",
+        reason=f"{planned}, as {why}. {rest.reason}",
         setpoint_c=rest.setpoint_c.combine_first(old.setpoint_c),
         power_kw=rest.power_kw.reindex(steps) if old.power_kw is None else rest.power_kw.combine_first(old.power_kw),
         indoor_temp_c=rest.indoor_temp_c.reindex(steps).fillna({} if old.indoor_temp_c is None else old.indoor_temp_c),

@@ -67,16 +67,23 @@ def _control(book: Logbook, to: Equipment, stage: Stage) -> Applied:
         with book.link(to) as link:
             link.setpoint_c()  # so that a wrong address, object or unit shows before writing is turned on
         book.control.end(("equipment",), book.clock())
-        return _shadow(book, "Shadow mode: nothing is written until dispatch.write = true.")
+        return _shadow(book, "Shadow mode: nothing is written until dispatch.write = true.", (run, trends))
     if hindered := stage("watch", watch)(book, run, to, trends.frame, live):
         return hindered
     schedule, replanned = stage("re-plan", todays_schedule)(book, run, trends)
     return replace(stage("write", write_due)(book, to, schedule), replanned=replanned)
 
 
-def _shadow(book: Logbook, reason: str) -> Applied:
+def _shadow(book: Logbook, reason: str, collected: tuple[Run, Ingested] | None = None) -> Applied:
+    """A day with no plan is planned as a live step would plan it, but only to say what that would write."""
     now = book.clock()
-    if plan := book.station.store.plans.of(grid.local_day(now, book.site.timezone)):
+    plan = book.station.store.plans.of(grid.local_day(now, book.site.timezone))
+    try:
+        if not plan and collected:
+            plan = _replan(book, *collected, None)
+    except Exception as failure:
+        return book.outcome("shadow", f"{reason} Today has no plan. {describe(failure)}")
+    if plan:
         return book.outcome("shadow", reason, plan.schedule.setpoint_c.get(book.step_at(now)))
     return book.outcome("shadow", f"{reason} Today has no plan.")
 
@@ -116,7 +123,8 @@ def todays_schedule(book: Logbook, run: Run, trends: Ingested) -> tuple[Schedule
     if plan and (plan.schedule.status != "optimized" or not book.file.equipment.replan or not book.has_site):
         return plan.schedule, False
     try:
-        new = _replan(book, run, trends, plan)
+        if new := _replan(book, run, trends, plan):
+            book.station.store.plans.add(new)
     except Exception as failure:
         if plan:
             said = f"{run.day} could not be planned again, so its plan stands. {describe(failure)}"
@@ -133,7 +141,7 @@ def todays_schedule(book: Logbook, run: Run, trends: Ingested) -> tuple[Schedule
 
 
 def _replan(book: Logbook, run: Run, trends: Ingested, plan: Plan | None) -> Plan | None:
-    from .replan import replan  # PyTorch, which shadow mode and a tripped site don't need
+    from .replan import replan  # PyTorch, which many steps don't need
 
     if not book.has_site:
         raise PrecoolError("Another run of the site is still going.")
@@ -148,6 +156,4 @@ def _replan(book: Logbook, run: Run, trends: Ingested, plan: Plan | None) -> Pla
     schedule = replan(site, inputs, valid[WEATHER], store.versions.load(entry), plan.schedule if plan else None)
     if schedule is None:
         return None
-    new = replace(plan or Plan(schedule, version=entry), schedule=schedule, last_reading_id=store.readings.last_id())
-    store.plans.add(new)
-    return new
+    return replace(plan or Plan(schedule, version=entry), schedule=schedule, last_reading_id=store.readings.last_id())

@@ -41,15 +41,18 @@ def write_due(book: Logbook, to: Equipment, today: Schedule) -> Applied:
             days = _cleared(book, link, [today, *([tomorrow.schedule] if tomorrow else [])], now)
             sent_c = link.send(_order(book, link, days, now))
             book.control.end(PASSING, now)
-            if to.is_dated and not book.writes and (other := _runs_something_else(link, days[today.day], step)):
+            if to.is_dated and not book.writes and (other := _runs_something_else(book, link, days[today.day], step)):
                 book.note("override", other)
                 return book.outcome("overridden", other)
             return book.outcome("baseline" if today.status == "fallback" else "applied", today.reason, sent_c)
     if override:
         return let_go(book, "override", override.cause)
-    return release(
+    released = release(
         book, f"{today.reason} The baseline is not safe to leave as a command, so it is released.", "baseline"
     )
+    if released.state != "failed":
+        book.control.end(PASSING, now)
+    return released
 
 
 def deliver(run: Run, schedule: Schedule) -> str | None:
@@ -104,12 +107,14 @@ def _order(book: Logbook, link: Link, days: Mapping[date, Schedule], now: pd.Tim
     return Order(now, due_c, allowed_c, days)
 
 
-def _runs_something_else(link: Link, today: Schedule, step: pd.Timestamp) -> str | None:
-    """The step before counts too, as the controller's clock may be a little behind."""
+def _runs_something_else(book: Logbook, link: Link, today: Schedule, step: pd.Timestamp) -> str | None:
+    """The step before counts too, as the controller's clock may be behind; so does an hour that it is repeating."""
     running_c = link.setpoint_c()
     if running_c is None or step == today.setpoint_c.index[0]:
         return None
-    if ((today.setpoint_c.loc[:step].iloc[-2:] - running_c).abs() <= OFF_PLAN_K).any():
+    so_far = today.setpoint_c.loc[:step]
+    on_the_clock = pd.DatetimeIndex(so_far.index).tz_convert(book.site.timezone).tz_localize(None)
+    if ((so_far[on_the_clock.isin(on_the_clock[-2:])] - running_c).abs() <= OFF_PLAN_K).any():
         return None
     return (
         f"The controller is not running the plan for {today.day}. Another exception, such as a holiday, may outrank it."

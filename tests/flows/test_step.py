@@ -1,4 +1,4 @@
-"""The commands as a user runs them: in the present, with Prefect, against the simulated device."""
+"""The commands as a user runs them: in the present, with Prefect, and the least [dispatch] table that writes."""
 
 import json
 import re
@@ -13,11 +13,12 @@ from threading import Thread
 import httpx
 import pandas as pd
 import pytest
+from bacpypes3.basetypes import PriorityValue
 
 from precool.connectors.device.served import serve
 from precool.engine.rehearsal import reference_controller, write_sites
 
-DESIGN = """
+DISPATCH = """
 [dispatch]
 to = "bacnet"
 address = "{address}"
@@ -35,17 +36,17 @@ def free_port(kind):
 
 
 @pytest.fixture
-def office(prefect_server, with_mlflow, tmp_path):
-    """In the small hours whenever the test runs, so that nobody is in and the day is far from over."""
+def site(prefect_server, with_mlflow, stock_bacnet, tmp_path):
+    """In the small hours whenever the test runs, so that nobody is in. The simulated device only gives the files."""
     now = pd.Timestamp.now("UTC")
     zone = f"Etc/GMT{(now.hour - 2 + 12) % 24 - 12:+d}"
     with serve(reference_controller(now, zone, history_days=12)) as device:
         device.controller.office.environment = device.controller.office.environment.iloc[: 24 * 16]
         site = write_sites(tmp_path / "office", device)[0]
-        with_mlflow(site.parent)
-        table = DESIGN.format(address=device.bacnet_address, port=free_port(socket.SOCK_DGRAM))
-        site.write_text(site.read_text().partition("[dispatch]")[0] + table)
-        yield site, device.controller
+    with_mlflow(site.parent)
+    table = DISPATCH.format(address=stock_bacnet.address, port=free_port(socket.SOCK_DGRAM))
+    site.write_text(site.read_text().partition("[dispatch]")[0] + table)
+    return site
 
 
 @pytest.fixture
@@ -66,34 +67,32 @@ def inbox():
         server.shutdown()
 
 
-def test_run_then_apply_then_release(precool, office):
-    site, controller = office
+def test_run_then_apply_then_release(precool, site, stock_bacnet):
     assert precool("run", site).code == 0
-    assert controller.slots_c == [None] * 16
+    assert stock_bacnet.commands() == {}
     done = precool("apply", site, "--json")
     assert (done.code, done.json["state"]) == (0, "applied"), done.stdout
-    assert done.json["setpoint_c"] == pytest.approx(controller.slots_c[11])
-    assert 22 <= controller.slots_c[11] <= 24
+    assert stock_bacnet.commands() == {12: pytest.approx(done.json["setpoint_c"])}
+    assert 22 <= stock_bacnet.setpoint.presentValue <= 24
 
     done = precool("release", site)
-    assert (done.code, controller.slots_c) == (0, [None] * 16)
+    assert (done.code, stock_bacnet.commands()) == (0, {})
     assert precool("apply", site, "--unattended", "--json").json["state"] == "released"
     assert [write["action"] for write in precool("audit", site, "--json").json["writes"]] == ["set", "release"]
     assert re.search(r"priority 12: set from 23 °C to [\d.]+ °C, confirmed", precool("audit", site).stdout)
 
 
-def test_fallback_and_override_are_notified_once_by_block_and_event(precool, office, inbox, prefect_server):
+def test_fallback_and_override_are_notified_once_by_block_and_event(precool, site, stock_bacnet, inbox, prefect_server):
     from prefect.blocks.notifications import CustomWebhookNotificationBlock
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    site, controller = office
     url = f"http://127.0.0.1:{inbox.server_port}"
     with temporary_settings({PREFECT_API_URL: prefect_server}):
         CustomWebhookNotificationBlock(name="ops", url=url, json_data={"text": "{{body}}"}).save("ops")
     site.write_text(site.read_text() + '[safety]\nnotify = "custom-webhook/ops"\n')
     (site.parent / "prices.csv").unlink()
     assert precool("run", site).code == 2
-    controller.slots_c[7] = 21
+    stock_bacnet.setpoint.priorityArray[7] = PriorityValue(real=21)
     assert [precool("apply", site).code for _ in range(2)] == [0, 0]
     fallback, override = inbox.letters
     assert ("runs the baseline" in fallback, "at priority 8" in override) == (True, True)
@@ -106,14 +105,13 @@ def test_fallback_and_override_are_notified_once_by_block_and_event(precool, off
         pytest.fail("Prefect has no events of the site.")
 
 
-def test_step_is_taken_and_notified_without_prefect(precool, office, inbox, monkeypatch):
-    site, controller = office
+def test_step_is_taken_and_notified_without_prefect(precool, site, stock_bacnet, inbox, monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{closed.getsockname()[1]}/api")
         monkeypatch.setenv("PRECOOL_NOTIFY_URL", f"json://127.0.0.1:{inbox.server_port}/")
         done = precool("apply", site, "--json")
-    assert (done.code, done.json["state"], controller.slots_c[11]) == (3, "baseline", 23)
+    assert (done.code, done.json["state"], stock_bacnet.commands()) == (3, "baseline", {12: 23})
     [letter] = inbox.letters
     assert "has no plan" in letter
     assert "Prefect could not be reached" in letter

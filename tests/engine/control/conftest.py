@@ -5,7 +5,7 @@ import re
 import shutil
 import signal
 import traceback
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date
 
 import pandas as pd
@@ -24,11 +24,11 @@ from precool.engine.rehearsal import reference_controller, write_sites
 from precool.engine.run import Run
 from precool.engine.station import open_site
 from precool.engine.validate import validate
+from precool.simulators.reference import ZONE as OFFICE
 from precool.store.plans import Plan
 
 ZONE = "America/New_York"
 DAY = date(2018, 7, 21)
-MIDNIGHT = pd.Timestamp(DAY, tz=ZONE).tz_convert("UTC")
 HOUR = pd.Timedelta(hours=1)
 
 
@@ -36,6 +36,7 @@ class Rig:
     def __init__(self, folder, device):
         self.folder, self.device, self.controller = folder, device, device.controller
         self.site, self.now = folder / "site.toml", device.controller.now
+        self.midnight = self.now.floor("h") + HOUR
 
     def use(self, protocol, *, heartbeat=True, replan=False, write=True):
         text = (self.folder / f"{protocol}.toml").read_text().replace(f"rehearsal-{protocol}", "rig")
@@ -52,10 +53,20 @@ class Rig:
         self.site.write_text(self.site.read_text().replace(old, new))
         return self
 
+    def without_trend_files(self):
+        text = self.site.read_text()
+        self.site.write_text(text.partition("[trends]")[0] + "[prices]" + text.partition("[prices]")[2])
+        return self
+
     def at(self, hours):
         """A few seconds past so many hours after the day's midnight."""
-        self.now = max(self.now, MIDNIGHT + hours * HOUR + pd.Timedelta(seconds=5))
+        self.now = max(self.now, self.midnight + hours * HOUR + pd.Timedelta(seconds=5))
         self.device.advance(self.now)
+        return self
+
+    def export(self):
+        """Bring the trend file up to date, which is quicker than a step in every hour."""
+        self.controller.trends.rename(columns={OFFICE: "office"}).to_csv(self.folder / "trends.csv", index_label="time")
         return self
 
     @contextmanager
@@ -126,8 +137,9 @@ class Rig:
 
 
 @contextmanager
-def _rig(folder, fahrenheit=False):
-    controller = reference_controller(MIDNIGHT - HOUR + pd.Timedelta(seconds=5), ZONE, history_days=14)
+def _rig(folder, fahrenheit=False, day=DAY):
+    midnight = pd.Timestamp(day, tz=ZONE).tz_convert("UTC")
+    controller = reference_controller(midnight - HOUR + pd.Timedelta(seconds=5), ZONE, history_days=14)
     controller.office.environment = controller.office.environment.iloc[: 24 * 20]
     with serve(controller, fahrenheit=fahrenheit) as device:
         if not folder.exists():
@@ -143,9 +155,10 @@ def rig(tmp_path):
 
 
 @pytest.fixture
-def rig_in_fahrenheit(tmp_path):
-    with _rig(tmp_path / "site", fahrenheit=True) as made:
-        yield made
+def make_rig(tmp_path):
+    """The same in °F, or on the eve of another day."""
+    with ExitStack() as stack:
+        yield lambda **settings: stack.enter_context(_rig(tmp_path / "site", **settings))
 
 
 @pytest.fixture(scope="session")

@@ -73,10 +73,8 @@ def test_replanning_at_least_halves_the_discomfort_of_a_wrong_forecast_and_a_ris
 def test_shadow_mode_reports_what_the_plan_would_have_saved(fitted):
     with fitted.use("modbus", write=False).open() as station:
         prices, planned = station.prices.values[PRICE], station.store.plans.of(DAY).schedule.setpoint_c
-    fitted.step()
     twin = copy(fitted.at(0).controller.office)
-    for hour in range(25):
-        fitted.at(hour).step()
+    assert fitted.at(24).export().step().state == "shadow"
     with fitted.open() as station:
         [day] = settle(Run(station, DAY + timedelta(1)))
         said = saving(station.file, [day])

@@ -1,9 +1,13 @@
 """A set-point commanded over BACnet or Modbus."""
 
+import re
+from datetime import date
+
 import numpy as np
+import pandas as pd
 import pytest
 
-from precool.data_contracts.glossary import POWER, SAMPLES, SETPOINT, TRENDS
+from precool.data_contracts.glossary import OUTDOOR_TEMP, POWER, SAMPLES, SETPOINT, TRENDS
 from precool.simulators.reference import ZONE
 
 both = pytest.mark.parametrize("protocol", ["bacnet", "modbus"])
@@ -38,14 +42,47 @@ def test_shadow_mode_collects_readings_and_writes_nothing(rig, protocol):
     )
 
 
-def test_setpoints_and_readings_are_converted_to_the_points_own_unit(rig_in_fahrenheit):
-    rig = rig_in_fahrenheit.use("bacnet").give(NIGHT_OFF)
+def test_shadow_mode_says_what_it_would_write_on_a_day_with_no_plan(fitted):
+    applied = fitted.use("bacnet", write=False).at(24).step()
+    assert (applied.state, fitted.log) == ("shadow", [])
+    assert fitted.stored(lambda store: store.plans.of(date(2018, 7, 22))) is None
+    live = fitted.use("bacnet").step()
+    assert (live.state, live.reason.startswith("Planned at 00:00, as the day had no plan.")) == ("applied", True)
+    assert live.setpoint_c == pytest.approx(applied.setpoint_c, abs=1e-3)
+
+
+def test_setpoints_and_readings_are_converted_to_the_points_own_unit(make_rig):
+    rig = make_rig(fahrenheit=True).use("bacnet").give(NIGHT_OFF)
     rig.at(0).step()
     assert rig.device.bacnet.setpoint.presentValue == pytest.approx(80.6)
     assert rig.controller.setpoint_c == pytest.approx(27)
     assert rig.stored(lambda store: store.readings.of(TRENDS))[ZONE].iloc[-1] == pytest.approx(
         rig.controller.sensor(ZONE)
     )
+
+
+def test_site_in_fahrenheit_gets_its_own_round_figures(make_rig):
+    rig = make_rig(fahrenheit=True).use("bacnet", heartbeat=False).without_trend_files()
+    given = {"band": [72, 76], "setpoint": [70, 85], "occupied_setpoint": [72, 76], "occupied": 74, "unoccupied": 74}
+    text = rig.site.read_text()
+    for key, value in given.items():
+        text = re.sub(rf"(?m)^{key} = .*", f"{key} = {value}", text)
+    rig.site.write_text('temperature_unit = "F"\n' + text)
+    rig.give([10, 35] * 12)
+    for hour, limit_f in enumerate([72, 76]):
+        assert rig.at(hour).step().state == "applied"
+        assert rig.controller.setpoint_c * 1.8 + 32 == pytest.approx(limit_f, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "day", "hours"), [("bacnet", date(2018, 3, 11), 23), ("modbus", date(2018, 11, 4), 25)]
+)
+def test_each_hour_of_a_day_when_clocks_change_gets_its_own_setpoint(make_rig, protocol, day, hours):
+    plan = [22 + hour / 20 for hour in range(hours)]
+    rig = make_rig(day=day).use(protocol, heartbeat=False).give(plan, day)
+    rig.give([23.9] * 24, day.replace(day=day.day + 1))
+    for hour in (0, 1, 2, 3, hours - 1, hours):
+        assert (rig.at(hour).step().state, rig.controller.setpoint_c) == ("applied", pytest.approx([*plan, 23.9][hour]))
 
 
 @pytest.mark.parametrize(
@@ -91,7 +128,11 @@ def test_with_a_heartbeat_the_controller_takes_over_when_precool_dies(rig, proto
 def test_fallback_day_commands_the_baseline_unless_that_is_unsafe_to_leave(rig):
     rig.use("bacnet", heartbeat=False).give([23, 28] * 12, status="fallback")
     assert (rig.at(0).step().state, rig.controller.slots_c[11]) == ("baseline", 23)
-    assert (rig.at(1).step().state, rig.is_free) == ("baseline", True)
+    rig.controller.fault = "refusing"
+    assert rig.at(1).step().state == "failed"
+    rig.controller.fault = None
+    assert (rig.step().state, rig.is_free) == ("baseline", True)
+    assert rig.incidents[-1].ended  # or the next failure would not be notified
 
 
 @both
@@ -103,6 +144,16 @@ def test_cooling_setpoint_stays_a_dead_band_above_the_heating_one(rig, protocol)
     rig.controller.heating_c = 23
     rig.release()
     assert rig.controller.register_c == (24 if protocol == "modbus" else 23)
+
+
+@both
+def test_site_that_heats_stays_a_dead_band_below_the_cooling_setpoint_and_trips_when_cold(rig, protocol):
+    rig.use(protocol).edit("timezone =", 'mode = "heating"\ntimezone =').give([16, 26] * 12)
+    rig.controller.heating_c = 24.5  # the opposite set-point, whichever it is
+    rig.controller.sensor = lambda column: 20.9
+    assert [rig.at(hour).step().setpoint_c for hour in (0, 1)] == [16, 23.5]
+    tripped = rig.at(8).step()
+    assert (tripped.state, "is at 20.9 °C" in tripped.reason, rig.is_free) == ("baseline", True, True)
 
 
 def test_heating_setpoint_that_leaves_no_safe_value_releases_the_building(rig):
@@ -167,13 +218,39 @@ def test_command_that_the_site_file_no_longer_makes_is_released(rig, old, new, l
     assert {slot: value for slot, value in enumerate(rig.controller.slots_c) if value} == left
 
 
+def test_command_that_has_stood_for_weeks_is_released_too_and_a_device_that_is_gone_is_given_up(rig):
+    rig.use("bacnet", heartbeat=False).give([23.5] * 24).at(0).step()
+    text = rig.site.read_text().partition("[dispatch]")[0]
+    rig.site.write_text(text)
+    rig.controller.fault, tries = "refusing", []
+    for days in (20, 6, 2):
+        rig.now += pd.Timedelta(days=days)
+        tries.append(len(rig.step().writes))
+    assert tries == [1, 1, 0]
+    assert "a command may still be in force" in rig.incidents[-1].cause
+
+
+@both
+def test_value_that_the_controller_changed_as_it_took_it_is_not_left_as_an_operators(rig, protocol):
+    rig.use(protocol).give([23.5] + [29] * 23).at(0).step()
+    controller = rig.controller
+
+    def clamp():
+        controller.slots_c[11] = controller.slots_c[11] and min(controller.slots_c[11], 26)
+        controller.register_c = min(controller.register_c, 26)
+
+    controller.took_a_write = clamp
+    failed = rig.at(1).step()
+    assert (failed.state, "reads back 26" in failed.reason, rig.is_free) == ("failed", True, True)
+
+
 @both
 def test_zone_that_leaves_the_band_trips_to_the_baseline_for_the_rest_of_the_day(rig, protocol):
     tomorrow = rig.now.date().replace(day=22)
     rig.use(protocol).give([29] * 24).give([23.5] * 24, tomorrow)
-    applied = [rig.at(hour).step() for hour in range(5, 25)]
+    applied = [rig.at(hour).step() for hour in (*range(5, 12), 23, 24)]
     hot = 1 + next(h for h in range(7, 19) if rig.controller.trends[ZONE].iloc[h - 24] > 25)
-    assert [step.state for step in applied] == ["applied"] * (hot - 5) + ["baseline"] * (24 - hot) + ["applied"]
+    assert [step.state for step in applied] == ["applied"] * (hot - 5) + ["baseline"] * (13 - hot) + ["applied"]
     assert (rig.controller.trends[SETPOINT].iloc[hot - 24 :] == 23).all()
     [trip] = rig.incidents
     assert (trip.kind, 'Zone "office" is at 25' in trip.cause) == ("comfort", True)
@@ -201,10 +278,18 @@ def test_sensor_that_is_out_of_service_gives_no_reading_and_is_reported(rig):
     assert "analog-input,2 is out of service" in rig.incidents[0].cause
 
 
+@both
+def test_sensor_that_gives_no_number_costs_neither_the_other_readings_nor_the_plan(rig, protocol):
+    rig.use(protocol).give([23.5] * 24).controller.sensor = lambda column: np.nan if column == POWER else 23.0
+    assert rig.at(0).step().state == "applied"
+    sampled = rig.stored(lambda store: store.readings.of(SAMPLES))
+    assert (POWER in sampled, OUTDOOR_TEMP in sampled) == (False, True)
+    assert "is not a number" in rig.incidents[0].cause
+
+
 def test_site_without_trend_files_builds_its_history_from_an_energy_meter(rig):
-    text = rig.use("modbus", write=False).site.read_text()
-    text = text.partition("[trends]")[0] + "[prices]" + text.partition("[prices]")[2]
-    rig.site.write_text(text.replace("power = { register = 2,", 'power = { unit = "kWh", register = 2,'))
+    rig.use("modbus", write=False).without_trend_files()
+    rig.edit("power = { register = 2,", 'power = { unit = "kWh", register = 2,')
     for hour, total_kwh in enumerate([100, 112, 130, 3, 10]):
         rig.controller.sensor = lambda column, total=total_kwh: total if column == POWER else 23.0
         rig.at(hour).step()

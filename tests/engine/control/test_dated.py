@@ -1,17 +1,13 @@
 """Equipment that runs a day by itself: a BACnet Schedule object, and a webhook."""
 
 import json
-from datetime import date, time
+from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 
-import pandas as pd
 import pytest
 from bacpypes3.basetypes import CalendarEntry, SpecialEvent, SpecialEventPeriod, TimeValue
 from bacpypes3.primitivedata import Date, Null, Real, Time
-
-from precool.connectors.equipment.bacnet_schedule import _changes
-from precool.data_contracts import grid
 
 DAY, TOMORROW = date(2018, 7, 21), date(2018, 7, 22)
 PLAN = [27] * 3 + [21] * 3 + [22.5] * 6 + [23.5] * 7 + [28] * 5
@@ -89,10 +85,21 @@ def test_day_too_long_for_the_controller_is_written_piece_by_piece(rig):
         assert len(rig.device.bacnet.schedule.exceptionSchedule[0].listOfTimeValues) <= 4
 
 
-def test_hour_that_comes_twice_is_scheduled_once():
-    steps = grid.day_steps(date(2018, 11, 4), "America/New_York", grid.HOUR)
-    changes = _changes(pd.Series([20.0, 21, 22] + [23] * 22, steps), "America/New_York")
-    assert changes == [(time(0), 20), (time(1), 21), (time(2), 23)]
+@pytest.mark.parametrize(
+    ("day", "hours", "ran"),
+    [(date(2018, 3, 11), 23, [20, 21, 22, 23]), (date(2018, 11, 4), 25, [20, 21, 21, 23])],
+)
+def test_controller_keeps_to_the_plan_when_clocks_change(make_rig, day, hours, ran):
+    rig = make_rig(day=day).dated().give([20, 21, 22, 23] + [23.5] * (hours - 5) + [27], day)
+    rig.at(0).step()
+    assert [rig.at(hour).controller.setpoint_c for hour in (0, 1, 2, 3, hours - 1, hours)] == [*ran, 27, 23]
+
+
+def test_hour_that_the_controller_repeats_is_not_taken_for_an_override(make_rig):
+    day = date(2018, 11, 4)
+    rig = make_rig(day=day).dated().without_trend_files().edit("timezone =", 'step = "30min"\ntimezone =')
+    rig.give([22, 22, 24, 25, 26, 27] + [23] * 44, day)
+    assert [rig.at(hour).step().state for hour in (0, 2, 2.5, 3)] == ["applied"] * 4
 
 
 def test_backfill_and_a_past_date_never_write(rig):

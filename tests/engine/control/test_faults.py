@@ -54,10 +54,8 @@ def started(rig, protocol="bacnet", **settings):
 
 def test_daily_run_killed_at_each_step_then_run_again(fitted):
     planned = fitted.use("bacnet", write=False).stored(lambda store: store.plans.of(DAY)).schedule
-    fitted.step()
-    fitted.dated().at(0).step()
-    for hour in range(1, 24):
-        fitted.at(hour).step()
+    fitted.dated().at(0).export().step()
+    fitted.at(23).export()
 
     def die_unrecorded():
         Plans.add = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
@@ -200,7 +198,7 @@ def times_out(rig, monkeypatch):
     monkeypatch.setattr(deadline, "LONGEST_S", 0.0)
 
 
-def price_service_is_down(rig, monkeypatch):
+def prices_are_gone(rig, monkeypatch):
     (rig.folder / "prices.csv").unlink()
 
 
@@ -213,7 +211,7 @@ def is_corrupt(rig, monkeypatch):
     [
         (returns_nan, "not numbers"),
         (times_out, "timed out"),
-        (price_service_is_down, "prices.csv"),
+        (prices_are_gone, "prices.csv"),
         (is_corrupt, "damaged"),
     ],
 )
@@ -226,8 +224,21 @@ def test_planner_that_fails_leaves_the_days_plan_or_else_the_baseline(fitted, mo
     assert said in fitted.incidents[-1].cause
     if fault is not is_corrupt:  # which the daily flow mends by training afresh
         fitted.step()
-        day = fitted.run(TOMORROW if fault is price_service_is_down else DAY).plan.schedule
+        day = fitted.run(TOMORROW if fault is prices_are_gone else DAY).plan.schedule
         assert (day.status, said in day.reason, set(day.setpoint_c)) == ("fallback", True, {23})
+    assert_each_reading_is_kept_once(fitted)
+
+
+def test_price_service_that_is_down_costs_today_nothing_and_gives_tomorrow_the_baseline(fitted, web):
+    prices = (fitted.folder / "prices.csv").read_text().partition("2018-07-22 04:00")[0]
+    web.answer = lambda asked: prices
+    service = f'url = "{web.url}/{{date}}"\nretries = 0\nwait_min = 0'
+    started(fitted).use("bacnet", replan=True).edit('file = "prices.csv"', service).step()
+    web.answer = lambda asked: (503, "", {})
+    fitted.controller.office.state = State(28, 28)
+    assert fitted.at(1).step().replanned  # with the prices that were kept
+    day = fitted.run(TOMORROW).plan.schedule
+    assert (day.status, "HTTP 503" in day.reason, set(day.setpoint_c)) == ("fallback", True, {23})
     assert_each_reading_is_kept_once(fitted)
 
 
