@@ -2,7 +2,7 @@
 
     python benchmarks/fleet.py                       both parts
     python benchmarks/fleet.py same [--sites 50]     one at a time, then on two workers of which one is killed
-    python benchmarks/fleet.py speed [--sites 12]    two workers against one, and what a site's day costs
+    python benchmarks/fleet.py speed [--sites 20]    two workers against one, and what a site's day costs
 
 Each site is the reference office with prices and a comfort band of its own. It starts from a model that was fitted the
 day before, so what is run is an ordinary day: retrain, optimize, dispatch, settle and report. All the sites share one
@@ -17,6 +17,7 @@ import subprocess
 import sys
 from contextlib import ExitStack, closing, contextmanager
 from datetime import timedelta
+from math import ceil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Thread
@@ -37,6 +38,8 @@ from precool.flows.launch import run_day
 from precool.flows.orchestration import keep_state_in, local_server, send_what_is_queued
 
 DAY = FIRST_DAY + timedelta(1)
+FLEET, HOUR_S, STEP_S = 10_000, 3600, 300
+"""Daily runs have from 23:00 to midnight, and a step should be done in five minutes."""
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -143,8 +146,34 @@ def cpu_s(pid):
     return sum(psutil.Process(pid).cpu_times()[:2])
 
 
-def size(*paths):
-    return sum(file.stat().st_size for path in paths for file in (path, *path.rglob("*")) if file.is_file())
+def size(path):
+    """A database counts with what its log will add to it."""
+    if path.is_dir():
+        return sum(size(inside) for inside in path.iterdir() if not inside.name.endswith(("-wal", "-shm")))
+    if path.suffix != ".db":
+        return path.stat().st_size
+    with closing(sqlite3.connect(path, timeout=30)) as database:
+        return database.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size").fetchone()[0]
+
+
+def print_the_working(one_s, two_s, server_s, import_s, memory_gb, day_kb):
+    """The two tables of docs/deployment.md."""
+    workers = ceil(FLEET * 2 * two_s / HOUR_S)
+    print(f"""
+| `one`, `two` | A site's day on one worker, and on two | {one_s:.2f} s, {two_s:.2f} s |
+| | Two workers over one; the target is 1.6 | {one_s / two_s:.2f} times |
+| `server` | CPU that it takes in Prefect's server | {server_s:.2f} s |
+| `start` | A new process importing the flow | {import_s:.1f} s |
+| `memory` | A worker | {memory_gb:.1f} GB |
+| `disk` | What it adds to the store, MLflow and Prefect | {day_kb:.0f} kB |
+
+| Daily runs on Dask | 10,000 × 2 × `two` / 3,600 s | {workers} cores, {workers * memory_gb:.0f} GB |
+| Daily runs on a work pool | 10,000 × (`one` + `start`) / 3,600 s | {ceil(FLEET * (one_s + import_s) / HOUR_S)} cores |
+| Steps on a work pool | 10,000 × `start` / 300 s | at least {ceil(FLEET * import_s / STEP_S)} cores |
+| Disk, without steps or pruning | 10,000 × 365 × `disk` | {FLEET * 365 * day_kb / 1e6:.0f} GB a year |
+| One Prefect server is full, with daily runs | 3,600 s / `server` | at {round(HOUR_S / server_s, -2):,.0f} sites |
+| The same, with steps | 300 s / `server` | at {round(STEP_S / server_s, -2):,.0f} sites |
+""")
 
 
 def speed(template, folder, count):
@@ -154,9 +183,8 @@ def speed(template, folder, count):
     workspace, wall_s = files[0].workspace, {1: 0.0, 2: 0.0}
     with cluster(folder / "fleet") as (address, client, workers):
         plans(files, Spread(dask=address))
-        kept = [workspace / "sites"], [workspace / "artifacts", workspace / "mlflow.db"]
-        pids = [worker.pid for worker in workers], [server]
-        before = [sum(map(cpu_s, group)) for group in pids] + [size(*group) for group in kept]
+        kept = workspace / "sites", workspace / "artifacts", workspace / "mlflow.db", folder / "prefect/prefect.db"
+        before = np.array([cpu_s(server), sum(map(size, kept))])
         second = next(iter(client.nthreads()))
         for n, running in enumerate((1, 2, 2, 1), start=1):
             client.run(_pause, running == 1, workers=[second])
@@ -164,16 +192,12 @@ def speed(template, folder, count):
             started = perf_counter()
             plans(files, Spread(dask=address), day=DAY + timedelta(n))
             wall_s[running] += perf_counter() - started
-        after = [sum(map(cpu_s, group)) for group in pids] + [size(*group) for group in kept]
+        server_s, day_bytes = ([cpu_s(server), sum(map(size, kept))] - before) / (4 * count)
         memory = max(psutil.Process(worker.pid).memory_info().rss for worker in workers)
-    worker_s, server_s, store_bytes, mlflow_bytes = (np.array(after) - before) / (4 * count)
     started = perf_counter()
     subprocess.run([sys.executable, "-P", "-c", "import precool.flows.daily"], check=True, cwd=folder)
-    print(f"A new process takes {perf_counter() - started:.1f} s to import the flow.")
-    print(f"A site's day: {wall_s[1] / (2 * count):.2f} s on one worker, {wall_s[2] / (2 * count):.2f} s on two.")
-    print(f"CPU for it: {worker_s:.2f} s in a worker, {server_s:.2f} s in Prefect's server.")
-    print(f"It adds {store_bytes / 1e3:.0f} kB to the store, and {mlflow_bytes / 1e3:.0f} kB to MLflow.")
-    print(f"A worker holds {memory / 1e6:.0f} MB.")
+    one_s, two_s = (wall_s[running] / (2 * count) for running in (1, 2))
+    print_the_working(one_s, two_s, server_s, perf_counter() - started, memory / 1e9, day_bytes / 1e3)
     return check("two workers, over one", wall_s[1] / wall_s[2], "×", at_least=1.6)
 
 
@@ -190,7 +214,7 @@ def sameness(template, folder, count):
     return check("plans and models as one at a time", identical, "", at_least=count) and killed
 
 
-PARTS = {"same": (sameness, 50), "speed": (speed, 12)}
+PARTS = {"same": (sameness, 50), "speed": (speed, 20)}
 
 
 def main(parts, count, history_days, folder):

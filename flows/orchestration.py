@@ -38,7 +38,7 @@ def bypass_proxy(host: str) -> None:
     proxies = getproxies_environment()
     direct = [name.strip() for name in proxies.pop("no", "").split(",") if name.strip()]
     if proxies and not {"*", host} & set(direct):
-        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join([*direct, host])  # noqa: SIM112
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join([*direct, host])
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from threading import Event
+from threading import Event, Thread
 from time import monotonic, sleep
 
 from filelock import FileLock, Timeout
@@ -158,9 +158,15 @@ def _stop_signals() -> Iterator[Event]:
     stop, numbers = Event(), (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     heeded = [number for number in numbers if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN]
     before = {number: signal.signal(number, lambda *_: stop.set()) for number in heeded}
+    # A terminal sends Ctrl-C to the runs' processes too, which would crash. They inherit this thread's mask instead,
+    # and are cancelled in good order. The idle thread is there to take the signal.
+    Thread(target=stop.wait, daemon=True).start()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield stop
     finally:
+        stop.set()
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         for number, handler in before.items():
             signal.signal(number, handler)
 

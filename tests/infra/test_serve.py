@@ -42,7 +42,7 @@ def serving(site, *options):
 
 def stop(process, number):
     children = psutil.Process(process.pid).children(recursive=True)
-    process.send_signal(number)
+    (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # a terminal signals the whole group
     assert process.wait(120) == 0
     assert process.stdout.read() == b""
     assert [child for child in children if child.is_running() and child.status() != psutil.STATUS_ZOMBIE] == []
