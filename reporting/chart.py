@@ -145,7 +145,7 @@ def _path(series: Series, ys: Floats, highs: Floats, zero: float) -> str:
         return f'<path d="{"".join(boxes)}" fill="{series.color}" opacity="{opacity}"/>'
     stroke = f'fill="none" stroke="{series.color}" vector-effect="non-scaling-stroke" stroke-linejoin="round"'
     if kind == "whiskers":
-        return f'<path d="{"".join(f"M{x + 0.5} {y}V{top}" for x, y, top, _ in points)}" {stroke} stroke-width="1.5"/>'
+        return f'<path d="{"".join(f"M{x + 0.5} {y}V{top}" for x, y, top, _ in points)}" {stroke} opacity="0.6"/>'
     if kind in ("line", "marks"):
         dots = "".join(f"M{x + 0.5} {y}h.0001" for x, y, _, _ in points)
         line = "".join(f"{'L' if joined else 'M'}{x + 0.5} {y}" for x, y, _, joined in points if kind == "line")

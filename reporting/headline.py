@@ -23,10 +23,10 @@ def saving_headline(standing: Standing) -> Headline:
     file, total = standing.file, Savings.of(standing.running)
     against = f"against {baseline(file.site)}"
     if total.days:
-        margin = f" ± {figure(total.margin, 2)}" if total.estimated else ""
+        margin = total.margin if total.estimated else None
         return Headline(
             "Estimated saving" if total.estimated else "Simulated saving",
-            money(file, total.baseline_cost - total.cost, margin),
+            money(file, total.baseline_cost - total.cost, total.baseline_cost, margin),
             f"{_share(total.cost_reduction_pct)}over {count(total.days, 'day')}, {against}",
         )
     if unrun := [day for day in standing.watching if would_have_saved(day) is not None]:
@@ -34,7 +34,7 @@ def saving_headline(standing: Standing) -> Headline:
         kind = "a guess, while it is learning" if standing.is_unproven else "an estimate"
         return Headline(
             "Would have saved",
-            money(file, baseline_cost - cost),
+            money(file, baseline_cost - cost, baseline_cost),
             f"{kind}: {_share(reduction_pct(cost, baseline_cost))}over {count(len(unrun), 'day')}, {against}",
         )
     return Headline("Saving", "Not known yet", "no planned day has its result")

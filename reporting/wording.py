@@ -42,8 +42,14 @@ def figure(value: float | None, digits: int) -> str:
     return "" if value is None or pd.isna(value) else f"{round(value, digits) + 0.0:,.{digits}f}"
 
 
-def money(file: SiteFile, amount: float, margin: str = "") -> str:
-    return f"{figure(amount, 2)}{margin} {currency(file)}".strip()
+def cents(bill: float) -> int:
+    """The decimals for sums of money beside this bill. Those of a large one would be false precision."""
+    return 2 if abs(bill) < 1000 else 0
+
+
+def money(file: SiteFile, amount: float, bill: float, margin: float | None = None) -> str:
+    spread = "" if margin is None else f" ± {figure(margin, cents(bill))}"
+    return f"{figure(amount, cents(bill))}{spread} {currency(file)}".strip()
 
 
 def count(number: int, noun: str) -> str:
@@ -86,10 +92,11 @@ def saving(file: SiteFile, settlements: Sequence[Settlement], comfort: bool = Tr
     if not any(day.followed for day in settlements):  # what the building did by itself is no saving of ours
         return unrun(file, settlements)
     share = "" if total.cost_reduction_pct is None else f"{figure(total.cost_reduction_pct, 1)} %, "
-    margin = f" ± {figure(total.margin, 2)} (90 % interval)" if total.estimated else ""
+    bill = total.baseline_cost
+    margin = f" ± {figure(total.margin, cents(bill))} (90 % interval)" if total.estimated else ""
     sentences = [
         f"{'Estimated' if total.estimated else 'Simulated'} saving over {count(total.days, 'day')}: "
-        f"{share}{figure(total.baseline_cost - total.cost, 2)}{margin} of the {money(file, total.baseline_cost)} "
+        f"{share}{figure(bill - total.cost, cents(bill))}{margin} of the {money(file, bill, bill)} "
         f"that {baseline(file.site)} would have cost."
     ]
     if total.check_error_pct is not None:
@@ -115,7 +122,8 @@ def unrun(file: SiteFile, settlements: Sequence[Settlement]) -> str:
             sum(day.planned_cost or 0 for day in costed),
         )
         share = f" ({figure(reduction_pct(cost, baseline_cost), 1)} %)" if baseline_cost > 0 else ""
-        text += f" Run as planned, they would have saved an estimated {money(file, baseline_cost - cost)}{share}."
+        saved = money(file, baseline_cost - cost, baseline_cost)
+        text += f" Run as planned, they would have saved an estimated {saved}{share}."
     return text
 
 

@@ -75,6 +75,10 @@ def test_saving_is_labelled_and_has_its_interval_baseline_and_check_days(precool
     assert "Estimated saving<b>20.00 ± 5.00 EUR" in page
     assert "73 °F in occupied hours and 80 °F outside them" in page
     assert "check day" not in page
+    large = {"cost": 800.4, "baseline_cost": 1000.0, "baseline_low": 950.0, "baseline_high": 1050.0}
+    page = report(precool, filled(days=[-25, -1, 0], **large))
+    assert "Estimated saving<b>399 ± 84 EUR" in page
+    assert page.count("<td>200 ± 50</td>") == 2  # June and July
     page = report(precool, filled(days=[-1, 0], planned_cost=84.0))
     assert "On 1 check day, when the building ran its baseline, the estimate was 5.0 % above" in page
 
