@@ -113,7 +113,10 @@ def _start_servers(stack: ExitStack, first: SiteFile, places: Places) -> tuple[S
     try:
         return prefect, stack.enter_context(servers.mlflow_server(workspace, host, port))
     except Exception as failure:
-        said = f"MLflow's database at {uri} can't be opened ({str(failure).partition(chr(10))[0]}). Check its address."
+        said = (
+            f"MLflow's database at {uri} can't be opened ({str(failure).partition(chr(10))[0]}). "
+            "Check its address, or delete it: the next run builds it again from the sites' stores."
+        )
         raise PrecoolError(tracking.without_secrets(said)) from None
 
 

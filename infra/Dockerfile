@@ -5,11 +5,11 @@ FROM python:3.11-slim-bookworm
 ENV PIP_NO_CACHE_DIR=1 PYTHONUNBUFFERED=1
 WORKDIR /src
 COPY constraints.txt .
-# PyTorch's CPU build, which is several gigabytes smaller than the default one.
-ARG TORCH_INDEX=https://download.pytorch.org/whl/cpu
-RUN pip install --no-deps --constraint constraints.txt --index-url "$TORCH_INDEX" torch
+# Give the index of PyTorch's CPU build, from its install page, to save several gigabytes.
+ARG TORCH_INDEX=
+RUN pip install --no-deps --constraint constraints.txt ${TORCH_INDEX:+--index-url "$TORCH_INDEX"} torch
 COPY . .
-RUN pip install --constraint constraints.txt . \
+RUN pip install --constraint constraints.txt ".[entsoe,us-markets]" \
     && useradd --create-home --uid 1000 precool \
     && install -d -o precool /sites /var/lib/precool /var/lib/mlflow
 
