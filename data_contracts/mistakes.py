@@ -17,6 +17,7 @@ EXPECTED = {
     "date": "Write a date, like 2026-07-21.",
     "model": "Write it as a table of keys.",
     "dict": "Write it as a table of keys.",
+    "tuple": "Write a list, in square brackets.",
     "too": "Give at least one.",
 }
 """By the first word of pydantic's name for the error."""
@@ -62,7 +63,10 @@ def _unknown(path: list[str], key: str, tables: list[type[BaseModel]], model: ty
     start = f"{'.'.join([*path, key])} is not a known key."
     homes: list[list[str]] = [[]] if key in model.model_fields else []
     homes += [[name] for name in model.model_fields if any(key in t.model_fields for t in _follow(model, [name])[1])]
-    near = get_close_matches(key.lower(), known, n=1, cutoff=0.8 if homes else 0.6)
+    if key in known:  # of another form of the table
+        return f"{'.'.join([*path, key])} does not go with the other keys {_place(path)}. Remove it or them.", ""
+    longer = [] if homes or len(key) < 3 else [name for name in known if name.startswith(key.lower())]
+    near = longer if len(longer) == 1 else get_close_matches(key.lower(), known, n=1, cutoff=0.8 if homes else 0.6)
     if near:
         return f'{start} Did you mean "{near[0]}"?', ".".join([*path, near[0]])
     if homes:

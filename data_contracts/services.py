@@ -1,5 +1,6 @@
 """The forms that [prices], [weather] and [trends] can take: a file, a service, or for prices a tariff alone."""
 
+import hashlib
 import re
 from typing import Annotated, Literal, Self, TypeAlias, get_args
 
@@ -16,7 +17,7 @@ UsMarketName: TypeAlias = Literal["caiso", "ercot", "isone", "miso", "nyiso", "p
 
 
 def _checked_address(url: str) -> str:
-    if not re.match(r"https?://[^/\s?#]+", url):
+    if not re.match(r"https?://([^][/\s?#]+|\[[\da-fA-F:]+\](:\d+)?)([/?#]|$)", url):
         raise ValueError("Write an address that starts with https:// or http://.")
     return url
 
@@ -30,6 +31,12 @@ class Service(Section):
     retries: Annotated[int, Field(ge=0, le=10)] = 3
     backoff_s: Annotated[float, Field(ge=0, le=600)] = 2
     """The wait before the first retry. It doubles for each one after."""
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the keys that decide what is answered and how it is read. A cache must not outlive their correction."""
+        others = {*Service.model_fields, *Market.model_fields} - {"unit"}
+        return hashlib.sha256(self.model_dump_json(exclude=others, exclude_defaults=True).encode()).hexdigest()[:12]
 
 
 class Market(Tariff):
@@ -48,6 +55,8 @@ class Market(Tariff):
 class Rates(Tariff):
     @model_validator(mode="after")
     def _rate(self) -> Self:
+        if self.rate is None and any(period.rate is not None for period in self.periods):
+            raise ValueError("The periods need a price for all other hours. Add rate, or else file, service or url.")
         if self.rate is None:
             raise ValueError("Say where prices come from: add file, rate, service or url.")
         return self
@@ -63,6 +72,13 @@ class PriceUrl(Service, Market):
     column: str | None = None
     where: Where = Field(default_factory=dict)
     layout: Layout = Layout()
+
+    @field_validator("headers", mode="before")
+    @classmethod
+    def _not_quoted_back(cls, headers: object) -> object:
+        if not isinstance(headers, dict) or not all(isinstance(value, str) for value in headers.values()):
+            raise ValueError('Write a table of texts, like { Authorization = "Bearer ${PRICE_TOKEN}" }.')
+        return headers
 
     @field_validator("url")
     @classmethod

@@ -21,6 +21,8 @@ SUNDAY = 6
 MINUTE = pd.Timedelta(minutes=1)
 DEAREST_PER_KWH = {"USD": 20, "EUR": 20, "GBP": 20, "$": 20}
 """A rate above this is in cents, or per MWh."""
+CHEAPEST_PER_KWH = 0.005
+"""In those currencies, a tariff or an event that stays below this was meant per kWh."""
 
 
 class Period(Section):
@@ -45,10 +47,14 @@ class Period(Section):
             within |= always & ~but_holidays
         return within & in_season(local, self.season)
 
-    def overlaps(self, other: "Period") -> bool:
+    def first_shared(self, other: "Period") -> str | None:
+        """A time of the week that both cover in some season, like "Saturday 00:00"."""
         year, minutes = pd.date_range("2024-01-01", "2024-12-31"), pd.date_range("2024", periods=7 * 1440, freq=MINUTE)
         mine, theirs = (week.in_hours(minutes, MINUTE, period.hours, period.days, ()) for period in (self, other))
-        return bool((mine & theirs).any() and (in_season(year, self.season) & in_season(year, other.season)).any())
+        shared = minutes[mine & theirs]
+        if shared.empty or not (in_season(year, self.season) & in_season(year, other.season)).any():
+            return None
+        return f"{week.WEEKDAYS[shared[0].day_of_week]} {shared[0]:%H:%M}"
 
 
 class Event(Section):
@@ -81,6 +87,10 @@ class Event(Section):
             raise ValueError(f"The event of {self.start:%Y-%m-%d %H:%M} needs rate or cap_kw. Add one.")
         return self
 
+    def overlaps(self, other: "Event") -> bool:
+        comparable = (self.start.tzinfo is None) == (other.start.tzinfo is None)
+        return comparable and self.start < other.end and other.start < self.end
+
     def share(self, times: pd.DatetimeIndex, step: pd.Timedelta, timezone: str) -> Floats:
         """How much of each step is in the window."""
         start, end = (at.replace(tzinfo=at.tzinfo or ZoneInfo(timezone)).timestamp() for at in (self.start, self.end))
@@ -110,13 +120,26 @@ class Tariff(Section):
             raise ValueError(f'{said}. Write unit = "USD/kWh", "EUR/MWh", "cents/kWh" or the like.')
         if unit and rates and self._per_kwh(max(rates)) > DEAREST_PER_KWH.get(unit.currency, np.inf):
             raise ValueError(f'rate = {max(rates):g} is too high for {unit.name}. If it is cents, unit = "cents/kWh".')
+        usual = max(rate or 0 for rate in (self.rate, *(period.rate for period in self.periods)))
+        for rate in (usual, *(event.rate or 0 for event in self.events)):
+            if unit and unit.currency in DEAREST_PER_KWH and 0 < self._per_kwh(rate) < CHEAPEST_PER_KWH <= rate:
+                meant = rate * unit.per_base
+                raise ValueError(f"rate = {rate:g} is too low for {unit.name}. If it is per kWh, write {meant:g}.")
+        return self
+
+    @model_validator(mode="after")
+    def _one_rate_at_a_time(self) -> Self:
         rated = [(number, period) for number, period in enumerate(self.periods, 1) if period.rate is not None]
         for (first, one), (second, other) in combinations(rated, 2):
-            if one.overlaps(other):
+            if one.rate != other.rate and (shared := one.first_shared(other)):
                 raise ValueError(
-                    f"Periods {first} and {second} both set the rate of some hours. Change the hours, days or season "
+                    f"Periods {first} and {second} both set the rate of {shared}. Change the hours, days or season "
                     'of one: hours may be split, like "12:00-14:00,16:00-18:00".'
                 )
+        for event, later in combinations((event for event in self.events if event.rate is not None), 2):
+            if event.rate != later.rate and event.overlaps(later):
+                start = max(event.start, later.start)
+                raise ValueError(f"Two events both set the rate of {start:%Y-%m-%d %H:%M}. Shorten one.")
         return self
 
     @property
@@ -138,13 +161,8 @@ class Tariff(Section):
                 within = period.covers(local, part, self.holidays)
                 rate = rate if period.rate is None else np.where(within, self._per_kwh(period.rate), rate)
                 adder += within * period.adder_per_kwh
-            parts.append(rate * self.multiplier + adder)
-        price = np.mean(parts, axis=0)
-        for event in self.events:
-            if event.rate is not None:
-                share = event.share(times, step, timezone)
-                price = (1 - share) * price + share * self._per_kwh(event.rate)
-        return pd.Series(price, times, name=market.name)
+            parts.append(self._with_events(rate * self.multiplier + adder, times + offset * part, part, timezone))
+        return pd.Series(np.mean(parts, axis=0), times, name=market.name)
 
     def caps_kw(self, times: pd.DatetimeIndex, step: pd.Timedelta, timezone: str) -> Floats:
         """The lowest cap of the events that reach into each step; infinite where there is none."""
@@ -153,6 +171,14 @@ class Tariff(Section):
             if event.cap_kw is not None:
                 np.minimum(caps_kw, event.cap_kw, out=caps_kw, where=event.share(times, step, timezone) > 0)
         return caps_kw
+
+    def _with_events(self, price: Floats, times: pd.DatetimeIndex, step: pd.Timedelta, timezone: str) -> Floats:
+        left, in_events = np.ones(len(times)), np.zeros(len(times))
+        for event in self.events:
+            if event.rate is not None:
+                share = np.minimum(event.share(times, step, timezone), left)
+                left, in_events = left - share, in_events + share * self._per_kwh(event.rate)
+        return left * price + in_events
 
     def _per_kwh(self, rate: float) -> float:
         unit = parse_unit(self.unit or "")

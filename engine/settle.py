@@ -20,6 +20,7 @@ from .demand_ledger import Month, Otherwise, estimate_otherwise, with_demand
 from .ingest import ingest_trends, past_prices, past_weather
 from .inputs import HISTORY, history_until
 from .meter import WARM_UP_DAYS, Estimate, estimate_baseline
+from .price_feed import is_stand_in
 from .run import Run, describe
 from .validate import quarantine
 
@@ -98,7 +99,7 @@ def _settle_measured(run: Run) -> list[Settlement]:
     for day, heading in due.items():
         steps, prices = site.steps(day), valid[PRICES][PRICE]
         trends, price = valid[TRENDS].reindex(steps), prices.reindex(steps)
-        if trends[POWER].notna().mean() < LEAST_MEASURED or price.isna().any():
+        if trends[POWER].notna().mean() < LEAST_MEASURED or price.isna().any() or is_stand_in(run, day):
             continue
         estimate = None
         if heading.version:

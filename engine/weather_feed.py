@@ -17,19 +17,20 @@ NEEDED_PAST = 2 * grid.DAY
 
 
 def keep_past(run: Run, source: OpenMeteo) -> None:
-    """Ask for the steps that the store lacks, from the first trends on."""
-    readings, site = run.station.store.readings, run.site
+    """Ask for the steps that the store lacks for this place, from the first trends on."""
+    readings, site, cache = run.station.store.readings, run.site, f"{WEATHER} {source.fingerprint}"
     end = _on_grid(run, run.now if _is_live(run) else min(run.now, grid.day_start(run.day, site.timezone)))
     start = max(min([*readings.of(TRENDS).index[:1], end - NEEDED_PAST]), end - HISTORY)
     steps = grid.steps_between(_on_grid(run, start), end, site.step_length)
-    missing = steps[readings.of(WEATHER).reindex(index=steps, columns=[OUTDOOR_TEMP])[OUTDOOR_TEMP].isna()]
+    missing = steps[readings.of(cache).reindex(index=steps, columns=[OUTDOOR_TEMP])[OUTDOOR_TEMP].isna()]
     if len(recent := missing[missing >= end - NEEDED_PAST]):
-        readings.add(WEATHER, open_meteo.past_weather(source, site, recent, run.now))
+        readings.add(cache, open_meteo.past_weather(source, site, recent, run.now))
     try:
         if len(older := missing.difference(recent)):
-            readings.add(WEATHER, open_meteo.past_weather(source, site, older, run.now))
+            readings.add(cache, open_meteo.past_weather(source, site, older, run.now))
     except ServiceError as failure:
         run.alerts.append(f"Some past weather is missing. {failure}")
+    readings.add(WEATHER, readings.of(cache).reindex(steps).dropna(how="all"))
 
 
 def with_forecast(run: Run, source: OpenMeteo, past: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ SUNDAY, CLOCKS_GO_BACK, CLOCKS_GO_FORWARD = date(2024, 7, 21), date(2024, 10, 27
 
 
 def market(day):
-    steps = SITE.steps(day - timedelta(7), 8)
+    steps = SITE.steps(day - timedelta(40), 41)
     return pd.Series(np.random.default_rng(0).uniform(-0.02, 0.2, len(steps)), steps)
 
 
@@ -36,9 +36,18 @@ def test_zeros_and_yesterdays_prices_are_faults(day):
         assert fault in late_auction(SITE, day, prices)
 
 
-def test_second_day_of_stale_prices_is_a_fault_too():
+@pytest.mark.parametrize("days", [2, 5, 12])
+def test_feed_that_sticks_for_days_does_not_pass_for_a_tariff(days):
     prices = market(SUNDAY)
-    prices.iloc[-48:] = np.tile(prices.iloc[-72:-48], 2)
+    prices.iloc[-24 * days :] = np.tile(prices.iloc[-24 * (days + 1) : -24 * days], days)
+    assert "still those" in late_auction(SITE, SUNDAY, prices)
+    prices.iloc[-24 * days :] = 0
+    assert "all zero" in late_auction(SITE, SUNDAY, prices)
+
+
+def test_yesterdays_prices_are_seen_east_of_the_market():
+    prices = market(SUNDAY)
+    prices.iloc[-23:] = prices.iloc[-47:-24].to_numpy()  # the first hour was sold in the auction before
     assert "still those" in late_auction(SITE, SUNDAY, prices)
 
 

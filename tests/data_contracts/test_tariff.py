@@ -83,6 +83,28 @@ def test_step_partly_in_a_period_or_an_event_costs_the_same_at_any_length():
     assert np.reshape(prices(tariff, date(2024, 7, 22), step="15min"), (24, 4)).mean(1) == pytest.approx(hourly)
 
 
+def test_nights_and_weekends_may_overlap_at_one_rate(load):
+    tariff = load(FLAT + 'periods = [{ rate = 0.05, hours = "22:00-06:00" }, { rate = 0.05, days = "Sat-Sun" }]').tariff
+    assert prices(tariff, date(2024, 7, 20)) == [0.05] * 24
+    assert prices(tariff, date(2024, 7, 22)) == [0.05] * 6 + [0.08] * 16 + [0.05] * 2
+
+
+def test_overnight_period_belongs_to_the_day_on_which_it_starts():
+    tariff = Tariff(unit="USD/kWh", rate=0.2, periods=[{"rate": 0.1, "hours": "22:00-06:00", "days": "Mon-Fri"}])
+    assert prices(tariff, date(2024, 7, 20)) == [0.1] * 6 + [0.2] * 18
+    assert prices(tariff, date(2024, 7, 22)) == [0.2] * 22 + [0.1] * 2
+
+
+def test_events_and_periods_that_share_a_step_each_count_for_their_own_time():
+    def event(start, end, rate):
+        return {"start": f"2024-07-22T{start}", "end": f"2024-07-22T{end}", "rate": rate}
+
+    events = [event("09:00", "09:30", 1), event("09:30", "10:00", 2), event("12:30", "14:00", 1)]
+    periods = [{"rate": 0.5, "hours": "12:30-18:00"}]
+    tariff = Tariff(unit="USD/kWh", rate=0.1, periods=periods, events=[*events, events[-1]])
+    assert prices(tariff, date(2024, 7, 22))[9:15] == [1.5, 0.1, 0.1, 0.55, 1, 0.5]
+
+
 def test_event_widens_the_band_and_the_set_points_in_the_sites_unit(load):
     site = load(FLAT + EVENT + "cap_kw = 5, band = [68, 80.6] }]", 'temperature_unit = "F"', (71.6, 75.2), (68, 84), 73)
     steps = site.steps(date(2024, 7, 22))
@@ -104,11 +126,20 @@ def test_event_widens_the_band_and_the_set_points_in_the_sites_unit(load):
         (FLAT + 'periods = [{ hours = "12:00-18:00" }]', "prices.periods: A period needs rate"),
         (FLAT + 'periods = [{ rate = 1, season = "Summer" }]', 'prices.periods.season: "Summer" is not a month'),
         (FLAT + 'periods = [{ rate = 1, season = "Feb 30-May" }]', '"Feb 30" is not a month or a day'),
-        (FLAT + 'periods = [{ rate = 1 }, { rate = 2, days = "Mon" }]', "Periods 1 and 2 both set the rate"),
+        (FLAT + 'periods = [{ rate = 1 }, { rate = 2, days = "Tue" }]', "1 and 2 both set the rate of Tuesday 00:00"),
+        (FLAT + EVENT + "rate = 1 }, " + EVENT[10:] + "rate = 2 }]", "events both set the rate of 2024-07-22 14:00"),
         (FLAT + EVENT + "band = [20, 27] }]", "needs rate or cap_kw"),
         (FLAT + EVENT + "rate = 1, band = [23, 27] }]", "must hold comfort.band"),
         (FLAT + EVENT.replace("T17", "T13") + "rate = 1 }]", "must end after it starts"),
         (FLAT + "events = [{ start = 2024-07-22, end = 2024-07-23, rate = 1 }]", "Write a date and a time"),
+        ('rate = 0.08\nunit = "USD/MWh"', "too low for USD/MWh. If it is per kWh, write 80"),
+        ('file = "p.csv"\nunit = "USD/MWh"\n' + EVENT + "rate = 1.5 }]", "If it is per kWh, write 1500"),
+        ('unit = "USD/kWh"\nperiods = [{ rate = 0.2, days = "Mon" }]', "need a price for all other hours"),
+        (FLAT + "periods = { rate = 0.2 }", "Write a list, in square brackets"),
+        (FLAT + "adder = 0.1", 'Did you mean "adder_per_kwh"'),
+        ('file = "p.csv"\nurl = "http://127.0.0.1"', "prices.url does not go with the other keys"),
+        ('url = "http://127.0.0.1"\nheaders = "Bearer x"', "prices.headers: Write a table of texts"),
+        ('url = "http://[127.0.0.1/x"', "starts with https://"),
         ('service = "epex"', "service must be one of entsoe, caiso"),
         ('service = "nyiso"', "prices.node is missing"),
         ('url = "ftp://x"', "starts with https://"),

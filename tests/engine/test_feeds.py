@@ -43,7 +43,7 @@ def at(tmp_path):
     def at(now, prices='rate = 1, unit = "EUR/kWh"', weather='file = "w.csv"', zone="Europe/Berlin", top="", **run):
         (tmp_path / "site.toml").write_text(SITE.format(zone=zone, top=top, prices=prices, weather=weather))
         with open_site(tmp_path / "site.toml") as station:
-            started = Run(station, DAY, **run)
+            started = Run(station, **{"day": DAY} | run)
             started.now = pd.Timestamp(now, tz=zone).tz_convert("UTC")
             yield started
 
@@ -70,12 +70,13 @@ LATE = {
 
 
 @pytest.mark.parametrize("fault", LATE)
-def test_late_auction_is_waited_for_and_then_not_asked_for_again(at, web, fault):
+def test_late_auction_is_waited_for_and_then_not_asked_for_again(at, web, fault, monkeypatch):
+    monkeypatch.setattr("precool.engine.price_feed.sleep", (pauses := []).append)
     web.answer = lambda asked: (MARKET if asked_for_the_day(web) > 1 else LATE[fault]).to_csv()
-    with at("2025-07-21 23:00", feed(web, 0.2)) as run:
+    with at("2025-07-21 23:00", feed(web, 30)) as run:
         assert ingest_prices(run).frame["price"].iloc[-24:].tolist() == pytest.approx(list(MARKET[TODAY] / 1000 + 0.1))
         ingest_prices(run)
-    assert (asked_for_the_day(web), len(web.asked)) == (2, 7 + 2)
+    assert (asked_for_the_day(web), len(web.asked), pauses) == (2, 7 + 2, [180])
 
 
 @pytest.mark.parametrize("fault", LATE)
@@ -95,8 +96,57 @@ def test_nobody_waits_in_a_backfill_or_as_the_day_begins(at, web, now, in_backfi
     assert asked_for_the_day(web) == 1
 
 
-def test_file_of_a_late_auction_is_read_again(at, tmp_path, monkeypatch):
-    LATE["all zero"].to_csv(tmp_path / "p.csv")
+@pytest.mark.parametrize("fault", list(LATE)[:2])
+def test_stand_in_is_not_taken_for_real_once_its_day_has_passed(at, web, fault):
+    web.answer = lambda asked: LATE[fault].to_csv()
+    with at("2025-07-22 23:00", feed(web, 0), day=DAY + timedelta(1)) as run:
+        assert ingest_prices(run).frame["price"][HOURS[TODAY]].isna().all()
+    with at("2025-07-23 09:00", feed(web, 0), in_backfill=True) as run:
+        with pytest.raises(UnusableDataError, match=fault):
+            ingest_prices(run)
+        web.answer = lambda asked: MARKET.to_csv()
+        assert ingest_prices(run).frame["price"].iloc[-24:].tolist() == pytest.approx(list(MARKET[TODAY] / 1000 + 0.1))
+
+
+def test_cache_does_not_outlive_a_correction_of_the_site_file(at, web, weather_answer):
+    def answer(asked):
+        if "v1" in asked.path:
+            return weather_answer(lambda variable, times: [float(asked.query["longitude"]) + 20] * len(times))(asked)
+        return pd.DataFrame({"wrong": MARKET + 50, "right": MARKET}).to_csv()
+
+    def read(column, longitude):
+        prices = feed(web, 0) + f', column = "{column}", unit = "EUR/MWh"'
+        weather = f'service = "open-meteo", latitude = 50, longitude = {longitude}, base_url = "{web.url}"'
+        with at("2025-07-21 23:00", prices, weather) as run:
+            given = inputs(run)
+        return round(given.prices.iloc[-1] - MARKET[TODAY].iloc[-1] / 1000, 6), set(given.history["outdoor_temp"])
+
+    web.answer = answer
+    assert read("wrong", -8) == (0.15, {12})
+    assert read("right", 8) == (0.1, {28})
+    asked = len(web.asked)
+    assert read("wrong", -8) == (0.15, {12})
+    assert len(web.asked) == asked
+
+
+def test_file_of_one_day_is_compared_with_the_day_that_it_held_before(at, tmp_path):
+    MARKET[np.roll(TODAY, -24)].to_csv(tmp_path / "p.csv")
+    with at("2025-07-21 09:00", 'file = "p.csv"', day=DAY - timedelta(1)) as run:
+        ingest_prices(run)
+    LATE["still those of the day before"][TODAY].to_csv(tmp_path / "p.csv")
+    with at("2025-07-22 09:00", 'file = "p.csv"') as run, pytest.raises(UnusableDataError, match="still those"):
+        ingest_prices(run)
+
+
+def test_run_ahead_of_its_time_does_not_wait_for_a_file_to_grow(at, tmp_path):
+    MARKET[:"2025-07-21T21:00Z"].to_csv(tmp_path / "p.csv")
+    with at("2025-07-21 10:00", 'file = "p.csv", wait_min = 0.01') as run:
+        assert ingest_prices(run).frame["price"].iloc[-24:].isna().all()
+
+
+@pytest.mark.parametrize("late", [*list(LATE.values())[:2], MARKET[:"2025-07-21T21:00Z"]])
+def test_file_of_a_late_auction_is_read_again(at, tmp_path, monkeypatch, late):
+    late.to_csv(tmp_path / "p.csv")
     monkeypatch.setattr("precool.engine.price_feed.sleep", lambda _: MARKET.to_csv(tmp_path / "p.csv"))
     with at("2025-07-21 23:00", 'file = "p.csv"') as run:
         assert ingest_prices(run).frame["price"].iloc[-24:].tolist() == pytest.approx(list(MARKET[TODAY] / 1000))

@@ -2,13 +2,16 @@ import json
 import sqlite3
 import time
 from contextlib import closing
-from datetime import date
+from datetime import date, timedelta
 
 import httpx
+import numpy as np
 import pandas as pd
 import pytest
 
 from precool.data_contracts.site_file import load_site
+from precool.engine.run import Run
+from precool.engine.settle import settle
 from precool.engine.station import open_site
 from precool.flows.orchestration import send_what_is_queued
 
@@ -43,6 +46,19 @@ def test_table_gives_the_same_plan_as_the_same_prices_in_a_file(precool, planned
     assert "at 0.080 a kWh, to draw less" in reason
 
 
+def test_day_of_a_late_auction_falls_back_and_is_settled_only_on_real_prices(precool, planned):
+    prices, day = planned.read("prices"), date(2018, 7, 23)
+    planned.write("prices", prices.mul(~prices.index.str.startswith(str(day)), axis="index"))
+    late = precool("run", planned.site, "--date", day, "--json")
+    assert (late.code, [step["setpoint_c"] for step in late.json["schedule"]]) == (3, BASELINE)
+    assert "The prices of 2018-07-23 are all zero" in late.json["reason"]
+    with open_site(planned.site) as station:
+        assert settle(Run(station, day + timedelta(1))) == []
+    planned.write("prices", prices)
+    with open_site(planned.site) as station:
+        assert [(it.day, it.cost > 0) for it in settle(Run(station, day + timedelta(1)))] == [(day, True)]
+
+
 def test_event_caps_power_and_a_wider_band_is_used(precool, planned):
     planned.edit(FILE, 'unit = "USD/kWh"\nrate = 0.1\n')
     free, _ = plan(precool, planned)
@@ -69,6 +85,62 @@ def test_settled_days_add_up_to_the_demand_charge_on_the_buildings_meter(precool
     assert sum(day.cost for day in settled) == pytest.approx(0.08 * ran["HVAC"].sum() + 15 * raised_kw)
     assert all(day.baseline_low <= day.baseline_cost <= day.baseline_high for day in settled)
     assert sum(day.baseline_demand_cost for day in settled) == pytest.approx(15 * raised_kw, abs=15 * 30)
+
+
+HEATED = """
+name = "heated"
+timezone = "Europe/Berlin"
+step = "15min"
+mode = "heating"
+temperature_unit = "F"
+comfort = { band = [68, 73], hours = "07:00-19:00", days = "Mon-Sun" }
+limits = { setpoint = [59, 75] }
+baseline = { occupied = 70, unoccupied = 70 }
+trends = { file = "t.csv", columns = { setpoint = "sp", power = "kw", indoor_temp = "zone", building_power = "main" } }
+weather = { file = "w.csv" }
+[prices]
+unit = "cents/kWh"
+rate = 20
+holidays = "DE-BY"
+periods = [
+  { rate = 9, hours = "22:00-06:00" },
+  { rate = 40, hours = "08:15-12:00", days = "Mon-Fri", season = "Nov-Mar" },
+  { demand_charge_per_kw = 12, season = "Nov-Mar" },
+]
+"""
+
+
+def test_heated_site_in_quarter_hours_is_billed_as_by_hand_across_a_clock_change_and_a_months_end(
+    precool, prefect_server, with_mlflow, tmp_path
+):
+    """The clocks go back on Sunday 31 October, and the Monday, which starts the winter season, is a holiday."""
+    times = pd.date_range("2021-10-19", "2021-11-04", freq="15min", tz="Europe/Berlin", name="time")
+    random = np.random.default_rng(0)
+    outdoor = 6 - 4 * np.cos(np.arange(len(times)) * np.pi / 48) + np.sin(np.arange(len(times)) / 70)
+    setpoint, zone, kw = np.resize(random.uniform(17, 23, 200).repeat(12), len(times)), [20.0], []
+    for asked, outside in zip(setpoint, outdoor, strict=True):
+        kw.append(np.clip(0.7 * (asked - outside) + 4 * (asked - zone[-1]), 0, 40))
+        zone.append(zone[-1] + 0.04 * (kw[-1] - 0.7 * (zone[-1] - outside)))
+    trends = pd.DataFrame({"sp": setpoint, "zone": zone[1:]}, times) * 1.8 + 32
+    trends = trends.assign(kw=kw, main=kw + random.uniform(30, 35, len(times)))
+    folder = with_mlflow(tmp_path / "heated")
+    trends.to_csv(folder / "t.csv")
+    pd.DataFrame({"outdoor_temp_c": outdoor}, times).to_csv(folder / "w.csv")
+    (folder / "site.toml").write_text(HEATED)
+
+    done = precool("backfill", folder / "site.toml", "--from", "2021-10-31", "--to", "2021-11-02", "--json")
+    assert [(day["status"], len(day["schedule"])) for day in done.json["days"]] == [
+        ("optimized", steps) for steps in (100, 96, 96)
+    ]
+    ran, cost = trends.loc["2021-10-31":"2021-11-02"], 12 * trends.loc["2021-11-01":"2021-11-02", "main"].max()
+    for at, power in ran["kw"].items():
+        clock = f"{at:%H:%M}"
+        rate = 9 if not "06:00" <= clock < "22:00" else 40 if at.day == 2 and "08:15" <= clock < "12:00" else 20
+        cost += power / 4 * rate / 100
+    with open_site(folder / "site.toml") as station:
+        assert sum(day.cost for day in station.store.plans.settlements().values()) == pytest.approx(cost)
+    power_kw = np.array([step["power_kw"] for step in done.json["days"][-1]["schedule"]])
+    assert power_kw[33:48].mean() < power_kw[9:24].mean() / 2  # the dear morning's heat is bought at night
 
 
 def test_simulated_site_and_simulate_give_the_same_bills_across_a_months_end(precool, make_site, tmp_path):
@@ -121,12 +193,18 @@ def test_site_on_services_plans_and_then_falls_back_with_no_key_on_record(
     assert date(2018, 7, 23) in settlements(planned)
 
     send_what_is_queued()
-    for _ in range(100):
-        shown = "".join(httpx.post(f"{prefect_server}/{it}/filter").text for it in ("logs", "task_runs", "flow_runs"))
-        if shown.count("Quota of") >= 2:
-            break
-        time.sleep(0.2)
-    assert shown.count("Quota of") >= 2
+    started = "EXPECTED_START_TIME_DESC"  # the server gives a page of 200, and other tests share it
+    newest = {"logs": "TIMESTAMP_DESC", "task_runs": started, "flow_runs": started, "artifacts": "CREATED_DESC"}
+    with httpx.Client(base_url=prefect_server, timeout=60) as api:
+        for _ in range(30):
+            pages = {
+                it: api.post(f"{it}/filter", json={"sort": by}).raise_for_status().text for it, by in newest.items()
+            }
+            if all("Quota of" in pages[it] for it in ("logs", "task_runs")):
+                break
+            time.sleep(1)
+    assert {it for it, page in pages.items() if "Quota of" in page} >= {"logs", "task_runs"}
+    shown = "".join(pages.values())
     kept = b"".join(path.read_bytes() for path in planned.path.rglob("*") if path.is_file())
     assert b"Quota of" in b"".join(path.read_bytes() for path in planned.path.rglob("mlflow.db*"))
     assert key not in done.stdout + done.stderr + shown + kept.decode("latin-1")
