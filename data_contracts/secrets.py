@@ -3,19 +3,18 @@
 import os
 import re
 from collections.abc import Callable
-from urllib.parse import quote, quote_plus
 
 from .errors import BadInputError
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
-_spellings: set[str] = set()
+_read: dict[str, re.Pattern[str]] = {}
 
 
 def secret(variable: str) -> str:
     value = os.environ.get(variable, "").strip()
     if not value:
         raise BadInputError(f"The environment variable {variable} is not set. Set it to the key, and run again.")
-    _spellings.update((value, quote(value, safe=""), quote(value), quote_plus(value), repr(value)[1:-1]))
+    _read[value] = re.compile("".join(map(_spellings, value)))
     return value
 
 
@@ -25,6 +24,15 @@ def with_secrets(template: str, spell: Callable[[str], str] = str) -> str:
 
 
 def blanked(text: str) -> str:
-    for spelling in sorted(_spellings, key=len, reverse=True):
-        text = text.replace(spelling, "***")
+    for value in sorted(_read, key=len, reverse=True):
+        text = _read[value].sub("***", text)
     return text
+
+
+def _spellings(sign: str) -> str:
+    """A pattern for one sign as it is, or as an address, JSON or Python's quoting escapes it, even twice over."""
+    if sign.isascii() and sign.isalnum():
+        return sign
+    in_address = "".join(f"%(?:25)?{byte:02x}" for byte in sign.encode(errors="surrogateescape"))
+    plain = "[ +]" if sign == " " else re.escape(sign)
+    return rf"(?:\\*{plain}|(?i:{in_address}|\\+u{ord(sign):04x}))"

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Mapping
 from email.utils import parsedate_to_datetime
+from functools import cache
 from time import monotonic, time
 
 import httpx
@@ -18,6 +19,7 @@ RATE_LIMIT_BACKOFFS = 30
 PASSING = (404, 408, 425, 429)
 """Besides the 5xx. A day's file is not found until it is published."""
 _REASON = re.compile(r'"(?:reason|message|detail)"\s*:\s*"([^"]*)|<text>([^<]*)')
+_certificates = cache(httpx.create_ssl_context)  # loading them takes longer than most requests
 
 
 def _without_keys(record: logging.LogRecord) -> bool:
@@ -35,7 +37,7 @@ def get(name: str, service: Service, url: str, headers: Mapping[str, str] | None
     slow = ServiceError(f"{name} did not answer within {service.timeout_s:g} s.")
     try:
         with httpx.stream(
-            "GET", url, headers=headers, timeout=service.timeout_s, follow_redirects=not headers
+            "GET", url, headers=headers, timeout=service.timeout_s, follow_redirects=not headers, verify=_certificates()
         ) as answer:
             for chunk in answer.iter_bytes():
                 body += chunk

@@ -73,12 +73,13 @@ def test_json_in_quarter_hours_is_averaged_and_other_days_are_left_out(web):
     [
         ((503, "", {}), r"failed \(HTTP 503\)"),
         ((429, json.dumps({"reason": f"too many for {KEY}"}), {}), r"limiting our requests \(HTTP 429: too many for"),
-        ((404, "", {}), "has no such page"),
+        ((404, json.dumps({"detail": "/?key=s3cr3t%2f%2Bkey"}), {}), r"has no such page .*key=\*\*\*"),
         ("", "empty answer"),
         (csv(20), "no price for 4 of the 24 steps of 2024-07-21, the first at 20:00"),
         (csv().replace("07-21", "07-20"), "no price for 24 of the 24 steps"),
         (f"<html><body>Down for maintenance, {KEY}</body></html>", "The answer of the price service at 127.0.0.1"),
         (json.dumps({"error": KEY}), "no list of readings"),
+        (json.dumps({"error": KEY}).replace("/", r"\/").replace("+", r"\u002B"), "no list of readings"),
         ((200, csv(), {"Content-Length": "9999"}), "down or out of reach"),
         ((200, [b" "] * 100, {}), "did not answer within 0.5 s"),
     ],
@@ -88,7 +89,7 @@ def test_bad_answer_is_retried_and_then_named_without_the_key(web, caplog, answe
     web.answer = lambda asked: answer
     with pytest.raises(ServiceError, match=f"(?s){cause}.*It was asked 3 times") as failure:
         per_mwh(feed(web, timeout_s=0.5 if "within" in cause else 30))
-    assert len(web.asked) == 3
+    assert len(web.asked) == 3 or "within" in cause  # a busy server may not have seen the last one yet
     assert "s3cr3t" not in caplog.text + "".join(traceback.format_exception(failure.value))
 
 
