@@ -27,7 +27,7 @@ NETWORKS = ("L1", "L2", "L3")
 def site_at(path: Path) -> "SiteFile":
     from ..data_contracts.site_file import load_site
 
-    return load_site(path / "site.toml" if path.is_dir() else path)
+    return load_site(path)
 
 
 def parse_date(text: str) -> date:

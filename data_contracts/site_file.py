@@ -66,6 +66,7 @@ class SiteFile(Description):
 
 def load_site(path: Path) -> SiteFile:
     """The site at `path`, to plan for."""
+    path = _located(path)
     document = _validate(path, _parse(path))
     trends = document.trends or document.simulator
     prices, weather = document.prices, document.weather
@@ -81,6 +82,7 @@ def load_site(path: Path) -> SiteFile:
 
 def describe_site(path: Path) -> Description:
     """The site at `path`, which may lack [limits], [prices], [weather] and a set-point column."""
+    path = _located(path)
     given = _parse(path)
     if "limits" not in given:
         given["limits"] = {"setpoint": _span_of_band_and_baseline(given)}
@@ -144,6 +146,10 @@ class _Document(Site):
     @property
     def destination(self) -> Dispatch:
         return self.dispatch or (ToSimulator() if self.simulator else ToFile())
+
+
+def _located(path: Path) -> Path:
+    return path / "site.toml" if path.is_dir() else path
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -54,7 +54,7 @@ class Model:
 
 def load_site(path: str | PathLike[str]) -> SiteFile:
     """A site file, or a folder with a site.toml."""
-    return site_file.load_site(Path(path, "site.toml") if Path(path).is_dir() else Path(path))
+    return site_file.load_site(Path(path))
 
 
 def fit(site: SiteFile, day: date | str | None = None) -> Model:

@@ -43,7 +43,7 @@ def assess(precool, tmp_path):
         trends.to_csv(tmp_path / "trends.csv")
         generated_prices(trends["outdoor_temp"]).rename("price").to_csv(tmp_path / "prices.csv")
         (tmp_path / "site.toml").write_text(SITE + more)
-        return precool("assess", tmp_path / "site.toml", *flags)
+        return precool("assess", tmp_path, *flags)
 
     return run
 
