@@ -162,7 +162,8 @@ class Tariff(Section):
                 rate = rate if period.rate is None else np.where(within, self._per_kwh(period.rate), rate)
                 adder += within * period.adder_per_kwh
             parts.append(self._with_events(rate * self.multiplier + adder, times + offset * part, part, timezone))
-        return pd.Series(np.mean(parts, axis=0), times, name=market.name)
+        price: Floats = np.mean(parts, axis=0)
+        return pd.Series(price, times, name=market.name)
 
     def caps_kw(self, times: pd.DatetimeIndex, step: pd.Timedelta, timezone: str) -> Floats:
         """The lowest cap of the events that reach into each step; infinite where there is none."""

@@ -65,7 +65,7 @@ def peaks(site: Site, times: pd.DatetimeIndex, before_kw: "pd.Series[float]") ->
 def demand_cost(site: Site, meter_kw: "pd.Series[float]", before_kw: "pd.Series[float]") -> float:
     """What `meter_kw` adds to the demand charges. Over a month's days, that sums to the month's charge."""
     over = peaks(site, pd.DatetimeIndex(meter_kw.index), before_kw)
-    return sum((float(peak.cost(meter_kw.to_numpy(float))) for peak in over), 0.0)
+    return sum((float(peak.cost(np.asarray(meter_kw, np.float64))) for peak in over), 0.0)
 
 
 def bill(site: Site, trends: pd.DataFrame, prices: "pd.Series[float]", before: pd.DataFrame) -> float:

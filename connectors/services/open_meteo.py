@@ -59,7 +59,7 @@ def forecast_as_of(source: OpenMeteo, site: Site, steps: pd.DatetimeIndex, momen
 
     def ask() -> pd.DataFrame:
         runs = _download(source, site, "previous-runs-api", steps, [f"_previous_day{lead}" for lead in leads])
-        return pd.concat([run.loc[steps[days_ahead == lead]] for run, lead in zip(runs, leads, strict=True)])
+        return pd.concat([run.reindex(steps[days_ahead == lead]) for run, lead in zip(runs, leads, strict=True)])
 
     try:
         return _whole(source, site, "archive of forecasts", ask)
