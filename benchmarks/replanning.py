@@ -61,9 +61,14 @@ def comfort(scenario: Scenario, metered: bool, from_h: int) -> bool:
 
 def safe_if_left(scenario: Scenario) -> None:
     held = replace(scenario, site=narrowed(scenario.site, scenario.site.comfort.band))
-    runs = (scenario, "fixed"), (scenario, "learned"), (held, "learned")
-    fixed, free, safe = (Totals.of(list(simulate(*run))).cost for run in runs)
-    print(f"saved against 23 °C: {1 - free / fixed:.1%} with free set-points, {1 - safe / fixed:.1%} with them in band")
+    fixed = Totals.of(list(simulate(scenario, "fixed"))).cost
+    print("saved against 23 °C at all hours")
+    for name, totals in {
+        "planned, with free set-points": Totals.of(list(simulate(scenario, "learned"))),
+        "planned, with set-points that are safe to leave": Totals.of(list(simulate(held, "learned"))),
+        "night set-back": Totals.of(list(simulate(scenario, "setback"))),
+    }.items():
+        print(f"  {name}: {1 - totals.cost / fixed:.1%}, with {totals.discomfort_kh:.2f} K·h in all")
 
 
 def main() -> int:
