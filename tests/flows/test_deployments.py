@@ -88,6 +88,15 @@ def test_deploy_again_leaves_one_set_of_coming_runs_with_no_wait_for_the_schedul
     assert [(due.date() - times[0].date(), due.time()) for due in times] == [(timedelta(n), time(23)) for n in range(3)]
 
 
+def test_serving_a_deployed_site_takes_it_off_its_pool(precool, planned, prefect_server):
+    from precool.flows.deployments import deployments_of
+
+    assert precool("deploy", planned.site, "--pool", "cellar").code == 0
+    with orchestration(planned.path / ".precool"):
+        number = deployments_of(load_site(planned.site))[0].apply()
+    assert httpx.get(f"{prefect_server}/deployments/{number}", timeout=60).json()["work_pool_name"] is None
+
+
 def fired(schedule, start, end):
     """As Prefect's scheduler keeps 3 runs and an hour ahead. Asked for a day at once, it drops the repeated hour."""
     runs, hour = set(), pd.Timedelta("1h")

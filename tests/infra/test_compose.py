@@ -104,24 +104,27 @@ def test_schedule_fires_and_backfill_starts_through_the_deployments_on_postgresq
     days = [str(today + timedelta(n)) for n in (-1, 0, 1)]
     api, mlflow = services["PREFECT_API_URL"], f"{services['MLFLOW_TRACKING_URI']}/api/2.0/mlflow"
     prefect_user = tuple(services["PREFECT_API_AUTH_STRING"].split(":"))
-    assert httpx.post(f"{api}/flow_runs/filter").status_code == 401
-    assert httpx.get(f"{mlflow}/registered-models/search").status_code == 401
+    assert httpx.post(f"{api}/flow_runs/filter", timeout=60).status_code == 401
+    assert httpx.get(f"{mlflow}/registered-models/search", timeout=60).status_code == 401
 
-    for lead in ("15s", "60s", "180s"):  # on a busy machine the minute may be past by the time it is registered
+    for lead in ("10s", "45s", "180s"):  # on a busy machine the minute may be past by the time it is registered
         due = (pd.Timestamp.now(zone) + pd.Timedelta(lead)).ceil("min")
         site.write_text(f'plan_at = "{due:%H:%M}"\n{text}')
         done = subprocess.run(
             [BIN / "precool", "deploy", site, "--json"], env=services, capture_output=True, check=False
         )
         assert done.returncode == 0, done.stderr
-        if pd.Timestamp.now(zone) < due:
+        runs = httpx.post(f"{api}/flow_runs/filter", json={}, auth=prefect_user, timeout=60).json()
+        if due in [pd.Timestamp(run["expected_start_time"]) for run in runs]:
             break
     assert json.loads(done.stdout)["deployments"] == [f"daily/{SLUG}", f"backfill/{SLUG}"]
-    form = httpx.get(f"{api}/deployments/name/backfill/{SLUG}", auth=prefect_user).json()
+    form = httpx.get(f"{api}/deployments/name/backfill/{SLUG}", auth=prefect_user, timeout=60).json()
     assert form["entrypoint"] == "precool.flows.daily.backfill"
     assert form["parameter_openapi_schema"]["properties"]["first"]["format"] == "date"
     dates = {"parameters": {"first": days[0], "last": days[1]}}
-    httpx.post(f"{api}/deployments/{form['id']}/create_flow_run", json=dates, auth=prefect_user).raise_for_status()
+    httpx.post(
+        f"{api}/deployments/{form['id']}/create_flow_run", json=dates, auth=prefect_user, timeout=60
+    ).raise_for_status()
 
     def both():
         runs = [run for run in ended_runs(api, prefect_user) if run["deployment_id"]]

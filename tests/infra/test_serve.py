@@ -85,7 +85,7 @@ def test_it_takes_over_from_a_crash_catches_up_and_hands_the_building_back(
             assert "<html" in httpx.get(url, follow_redirects=True, timeout=60).text
         api = f"{shown['prefect_url']}/api"
         for flow in ("daily", "step"):
-            (schedule,) = httpx.get(f"{api}/deployments/name/{flow}/{SLUG}").json()["schedules"]
+            (schedule,) = httpx.get(f"{api}/deployments/name/{flow}/{SLUG}", timeout=60).json()["schedules"]
             assert schedule["schedule"]["timezone"] == device.controller.timezone
 
         wanted = {f"{SLUG} {today - timedelta(1)}", f"{SLUG} {today}", f"{SLUG} step"}
@@ -125,7 +125,7 @@ def test_it_uses_servers_that_are_running_past_a_proxy_outlives_a_killed_run_and
         assert (second.code, "Another precool serve" in second.stderr) == (1, True)
         stop(process, signal.SIGINT)
     assert [asked.path for asked in web.asked] == ["/health"]
-    deployment = httpx.get(f"{prefect_server}/deployments/name/daily/{SLUG}", trust_env=False).json()
+    deployment = httpx.get(f"{prefect_server}/deployments/name/daily/{SLUG}", trust_env=False, timeout=60).json()
     assert deployment["parameters"] == {"site_file": str(site)}
 
 
