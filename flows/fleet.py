@@ -133,7 +133,7 @@ def _cluster(address: str | None, workers: int) -> "Iterator[PrefectDaskClient]"
 
 def _check_reach(client: "PrefectDaskClient", site_file: Path, api: str) -> None:
     """Or a worker on another machine would give each of its sites the baseline, and keep that where nobody looks."""
-    for worker, lack in client.run(_out_of_reach, site_file, api).items():  # type: ignore[no-untyped-call]
+    for worker, lack in client.run(_out_of_reach, site_file, api).items():
         if lack:
             raise PrecoolError(f"The worker at {worker} {lack}")
 
@@ -169,7 +169,7 @@ def _on_workers(
             result = LostError(f"No worker could run the site. {describe(failure)}")
         yield numbers[future], result
     with suppress(Exception):  # only Prefect's record is at stake
-        client.run(send_what_is_queued)  # type: ignore[no-untyped-call]
+        client.run(send_what_is_queued)
 
 
 def run_site(job: _Job[R], places: Environment) -> R | PrecoolError:
