@@ -30,7 +30,7 @@ class Readings:
                 found = connection.execute(
                     query.where(readings.c.source == source, readings.c.step_min == self._step_min)
                 ).all()
-            rows = pd.DataFrame(found, columns=["signal", "time", "value"])
+            rows = pd.DataFrame(map(tuple, found), columns=["signal", "time", "value"])
             self._frames[source] = to_frame(rows.drop_duplicates(["signal", "time"], keep="last"))
         return self._frames[source]
 

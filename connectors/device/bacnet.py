@@ -101,7 +101,7 @@ class BacnetFace(Application):  # type: ignore[misc]
         if self._controller.fault != "silent" and type(apdu).__name__.startswith(
             ("ReadProperty", "WritePropertyRequest")
         ):
-            self._show()
+            self._show(apdu)
             await super().indication(apdu)
 
     async def response(self, apdu: Any) -> None:
@@ -128,16 +128,20 @@ class BacnetFace(Application):  # type: ignore[misc]
         controller.took_a_write()
         await self.response(SimpleAckPDU(context=apdu))
 
-    def _show(self) -> None:
-        controller = self._controller
-        self.setpoint.presentValue = self._shown(controller.setpoint_c)
-        self.setpoint.priorityArray = [
-            PriorityValue(Null(()) if value is None else self._shown(value)) for value in controller.slots_c
-        ]
-        self.heartbeat.presentValue, self.heating.presentValue = controller.heartbeat, self._shown(controller.heating_c)
-        for column, sensor in self.sensors.items():
-            value = controller.sensor(column)
-            sensor.presentValue = self._shown(value) if _is_warmth(column) else value
+    def _show(self, apdu: Any) -> None:
+        """Only what is asked for, as bacpypes3 takes milliseconds over it. A request for many names no property."""
+        controller, asked = self._controller, str(getattr(apdu, "propertyIdentifier", "all"))
+        if asked in ("priority-array", "all"):
+            self.setpoint.priorityArray = [
+                PriorityValue(Null(()) if value is None else self._shown(value)) for value in controller.slots_c
+            ]
+        if asked in ("present-value", "all"):
+            self.setpoint.presentValue = self._shown(controller.setpoint_c)
+            self.heating.presentValue = self._shown(controller.heating_c)
+            self.heartbeat.presentValue = controller.heartbeat
+            for column, sensor in self.sensors.items():
+                value = controller.sensor(column)
+                sensor.presentValue = self._shown(value) if _is_warmth(column) else value
 
     def _shown(self, celsius: float) -> Any:
         return Real(celsius * self._unit.per_base + self._unit.zero)

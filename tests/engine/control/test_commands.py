@@ -54,7 +54,7 @@ def test_shadow_mode_says_what_it_would_write_on_a_day_with_no_plan(fitted):
 def test_setpoints_and_readings_are_converted_to_the_points_own_unit(make_rig):
     rig = make_rig(fahrenheit=True).use("bacnet").give(NIGHT_OFF)
     rig.at(0).step()
-    assert rig.device.bacnet.setpoint.presentValue == pytest.approx(80.6)
+    assert rig.device.bacnet.setpoint.priorityArray[11].real == pytest.approx(80.6)
     assert rig.controller.setpoint_c == pytest.approx(27)
     assert rig.stored(lambda store: store.readings.of(TRENDS))[ZONE].iloc[-1] == pytest.approx(
         rig.controller.sensor(ZONE)

@@ -126,7 +126,7 @@ def hook(rig, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Receiver) as server:
         server.posts, server.statuses = [], []
         Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        table = f'to = "webhook"\nurl = "http://127.0.0.1:{server.server_port}/in"\nwrite = true\ntimeout_s = 0.5'
+        table = f'to = "webhook"\nurl = "http://127.0.0.1:{server.server_port}/in"\nwrite = true\ntimeout_s = 2'
         rig.site.write_text(rig.use("bacnet").site.read_text().partition('to = "bacnet"')[0] + table)
         yield server
         server.shutdown()

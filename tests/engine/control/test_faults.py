@@ -140,13 +140,14 @@ def test_step_does_not_wait_for_a_long_run_and_loses_no_reading(rig):
 def test_device_that_fails_is_named_left_safe_and_taken_up_again(rig, protocol, fault, said):
     started(rig.use(protocol).give([23.5] + [22.5] * 23), protocol, heartbeat=False).at(1)
     rig.controller.fault = fault
-    failed = rig.edit("timeout_s = 2", "timeout_s = 0.15").step()
+    impatient = "timeout_s = 2" if fault == "refusing" else "timeout_s = 0.15"
+    failed = rig.edit("timeout_s = 2", impatient).step()
     assert (failed.state, said in failed.reason) == ("failed", True)
     assert "a command may still be in force" in rig.incidents[-1].cause
     assert not any(write.confirmed for write in failed.writes)
     assert rig.controller.setpoint_c == (22.5 if fault == "dropping out" else 23.5)
     rig.controller.fault = None
-    assert (rig.edit("timeout_s = 0.15", "timeout_s = 2").step().state, rig.controller.setpoint_c) == ("applied", 22.5)
+    assert (rig.edit(impatient, "timeout_s = 2").step().state, rig.controller.setpoint_c) == ("applied", 22.5)
     assert rig.incidents[-1].ended
     assert_each_reading_is_kept_once(rig)
 
