@@ -11,7 +11,7 @@ LONGEST_S = 300.0
 
 
 def in_time(response: Response) -> Response:
-    """`response`, which every round of every solver calls, until the time is up."""
+    """`response`, which every round of a search calls, until the time is up."""
     deadline = monotonic() + LONGEST_S
 
     def timed(setpoints_c: Floats, *, saturate: bool = True) -> Prediction:

@@ -67,7 +67,7 @@ class Modbus:
         assert order.due_c is not None
         old_c = self.setpoint_c()
         if self._to.heartbeat is not None:  # first, as a set-point that is not safe to leave depends on it
-            self._beat(Register(register=self._to.heartbeat, type="uint16"))
+            self._beat(Register.model_validate({"register": self._to.heartbeat, "type": "uint16"}))
         return self._set("set", old_c, order.due_c, order.allowed_c)
 
     def release(self, allowed_c: Range) -> None:

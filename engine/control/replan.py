@@ -117,7 +117,7 @@ def _moved(site: Site, wary: Site, inputs: Inputs, horizon: Horizon, old: Schedu
         return "the guard had changed the plan"
     rest = inputs.still_to_plan(site.steps(inputs.day))
     setpoints_c = old.setpoint_c.reindex(horizon.times).fillna(site.baseline_setpoints(horizon.times))
-    now = horizon.response(setpoints_c.to_numpy(float)[None])
+    now = horizon.response(np.asarray(setpoints_c, dtype=np.float64)[None])
     expected_c = old.indoor_temp_c.reindex(index=rest, columns=list(horizon.zones)).to_numpy(float)
     off_k = np.abs(now.indoor_temp_c[0, : len(rest)] - expected_c)[site.occupied(rest)].max(initial=0)
     off_kw = np.abs(now.power_kw[0, : len(rest)] - old.power_kw[rest].to_numpy(float)).sum()
