@@ -2,7 +2,7 @@
 
     python benchmarks/fleet.py                       both parts
     python benchmarks/fleet.py same [--sites 50]     one at a time, then on two workers of which one is killed
-    python benchmarks/fleet.py speed [--sites 20]    two workers against one, and what a site's day costs
+    python benchmarks/fleet.py speed [--sites 16]    two workers against one, and what a site's day costs
 
 Each site is the reference office with prices and a comfort band of its own. It starts from a model that was fitted the
 day before, so what is run is an ordinary day: retrain, optimize, dispatch, settle and report. All the sites share one
@@ -214,7 +214,7 @@ def sameness(template, folder, count):
     return check("plans and models as one at a time", identical, "", at_least=count) and killed
 
 
-PARTS = {"same": (sameness, 50), "speed": (speed, 20)}
+PARTS = {"same": (sameness, 50), "speed": (speed, 16)}
 
 
 def main(parts, count, history_days, folder):
