@@ -20,7 +20,7 @@ demo: install
 	$(BIN)/precool demo
 
 test: install
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Both run, even if the first misses a target.
 bench: install

@@ -11,7 +11,6 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-import torch
 from trial import BUILDINGS, COST_DAYS, PERIOD, Outcome, tariff_prices
 
 from precool.data_contracts import grid
@@ -22,15 +21,13 @@ from precool.models.linked import Linked
 from precool.models.newton import Newton
 from precool.scheduling import horizon
 
-CLOSED_LOOPS, FEATURES = training._improved, Linked.features
+FEATURES = Linked.features
 
 
-def loops_open(linked, days, iterations):
+def loops_open(linked, windows, days, epochs):
     steps = len(days.trust)
     single = days.timeline.cut((days.starts[:, None] + np.arange(steps)).ravel(), 1)
-    with torch.no_grad():
-        Newton(linked, single, days.trust.permute(1, 2, 0).flatten(1)[None], loops_open=True).improve(3 * iterations)
-    return CLOSED_LOOPS(linked, days, 0)
+    Newton(linked, single, days.trust.permute(1, 2, 0).flatten(1)[None], loops_open=True).improve(9)
 
 
 def thermostat_without_weather(linked, windows):
@@ -39,12 +36,12 @@ def thermostat_without_weather(linked, windows):
     return loads * constant, efficiency, loads
 
 
-NO_LSTMS = (training, "_train_lstms", lambda *_, **__: None)
+NO_LSTMS = (training, "train_lstms", lambda *_, **__: None)
 ABLATIONS = {
     "default": [],
     "one-day": [(horizon, "PAST_MIDNIGHT", grid.HOUR)],
     "no-lstms": [NO_LSTMS],
-    "no-lstms-loops-open": [NO_LSTMS, (training, "_improved", loops_open)],
+    "no-lstms-loops-open": [(training, "_teach", loops_open)],
     "no-lstms-no-weather-in-l1": [NO_LSTMS, (Linked, "features", thermostat_without_weather)],
 }
 

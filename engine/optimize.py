@@ -38,7 +38,7 @@ def optimize(site: Site, inputs: Inputs, version: Version, horizon: Horizon | No
             f"{drift.finding}. Precool is relearning it, and keeps occupied set-points in band meanwhile."
         )
     steps = inputs.still_to_plan(site.steps(inputs.day))
-    baseline = site.baseline_setpoints(horizon.times).to_numpy(np.float64)
+    baseline = np.asarray(site.baseline_setpoints(horizon.times), np.float64)
     today = slice(len(steps))
     checking = version.evidence.enough and is_check_day(site, inputs.day)
     if checking:
@@ -49,7 +49,7 @@ def optimize(site: Site, inputs: Inputs, version: Version, horizon: Horizon | No
         plan = search.solve(problem, site.comfort.band, [baseline, *_like_yesterday(inputs, horizon)])
     else:
         plan = baseline.copy()
-        plan[today] = probe_setpoints(site, inputs.day, version.evidence.days)[-len(steps) :]
+        plan[today] = probe_setpoints(site, inputs.history, inputs.day, version.evidence.days)[-len(steps) :]
         plan = problem.allowed(plan[None])[0]
     predicted = horizon.response(np.array([plan, baseline]))
     if not (np.isfinite(predicted.power_kw).all() and np.isfinite(predicted.indoor_temp_c).all()):

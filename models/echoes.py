@@ -17,7 +17,7 @@ FADES = (0.35, 0.85)
 """The weight of each day against the one after it: one short memory and one long."""
 OTHER_KIND = 0.1
 """The weight of a day of another kind, such as a Sunday in the echo for a Monday."""
-LARGEST = np.array([0.4, 2.0])
+LARGEST = np.array([1.0, 2.0])
 SIZES = np.array([3.0, 0.7])
 """For power and for temperature, as are the limits above."""
 
@@ -47,8 +47,11 @@ def cut_with_echoes(linked: Linked, timeline: Timeline, starts: Positions, steps
         echo = (weights * errors[:, :, phase]).sum(1) / (weights.sum(1) + 0.05)
         echoes += [echo, np.diff(echo, axis=1, prepend=echo[:, :1])]
     latest = errors[:, 0, -round(2 / timeline.step_h) :].mean(1, keepdims=True)
+    ahead_h = np.arange(steps)[:, None] * timeline.step_h
     echoes += [
-        latest * np.exp(-np.arange(steps) * timeline.step_h / 8)[:, None],
+        latest * np.exp(-ahead_h / 8),
         0 * echo + errors[:, 0].mean(1)[:, None],
+        errors[:, 0, -1:] * np.exp(-ahead_h / 2),
+        latest * (kind > 0)[..., None],  # a plant left running at night is often left running at the weekend
     ]
     return replace(windows, loads=torch.cat([windows.loads[..., :-ECHOES], tensor(np.concatenate(echoes, -1))], dim=-1))

@@ -53,9 +53,11 @@ class Newton:
         self.recall()
         self.evidence = self._evidence(self.errors())
 
+    @torch.no_grad()
     def recall(self) -> None:
         self.recalled = self.linked.recalled(self.windows.sequence, self.windows.lags, self.steps)
 
+    @torch.no_grad()
     def errors(self) -> Tensor:
         drives = self.linked.drives(self.windows, self.recalled)
         outputs, _ = self.linked.roll(self.windows, drives, self.windows.setpoint, loops_open=self.loops_open)
@@ -92,6 +94,7 @@ class Newton:
         counted = self.trust[:, :3].sum((0, 2)) > 0
         return float(self.noise(self.errors()).flatten()[:3][counted].log().mean())
 
+    @torch.no_grad()
     def improve(self, iterations: int, enough: float = 0.002) -> None:
         """Take steps until one gains less than the share `enough` of the loss."""
         for _ in range(iterations):
@@ -113,6 +116,7 @@ class Newton:
                 self.damping = min(self.damping, 1e-2)
                 return
 
+    @torch.no_grad()
     def slopes(self, errors: Tensor, noise: Tensor) -> Slopes:
         networks = self.linked.networks
         widths = [1 if net is self.linked.envelope else net.linear.shape[1] for net in networks]
@@ -132,7 +136,7 @@ class Newton:
         parts = torch.split(slopes.permute(2, 1, 0, 3), sizes, dim=-1)
         return Slopes(
             (errors * weights).permute(2, 1, 0),
-            [part.unflatten(-1, (width, self.hours)) for part, width in zip(parts, widths, strict=False)],
+            [torch.unflatten(part, -1, (width, self.hours)) for part, width in zip(parts, widths, strict=False)],
             list(parts[3:]),
         )
 
@@ -195,7 +199,8 @@ class _System:
         if self.linked.form.zones > 1:
             changes[2] = changes[2] + self._apart(changes[2], damping)
         for net, change, (old, _, _, low, high) in zip(self.linked.networks, changes, self.parameters, strict=True):
-            linear, gains = (old + change).clamp(low, high).float().split([len(old) - len(net.used), len(net.used)])
+            new = (old + change).clamp(low, high).float()
+            linear, gains = new[: -len(net.used)], new[-len(net.used) :]
             net.linear = (linear if net is self.linked.envelope else linear.view(-1, len(net.linear)).T).contiguous()
             net.gains = gains.contiguous()
 

@@ -13,7 +13,8 @@ from .chain import Lesson, Positions
 from .days import steps_a_day, usable_days
 from .echoes import cut_with_echoes
 from .linked import UNBOUNDED, Form, Linked
-from .newton import Newton, hourly
+from .lstms import train_lstms
+from .newton import Newton
 from .scale import Scale
 from .windows import Timeline, Windows, tensor
 
@@ -26,6 +27,11 @@ TRUST_BEFORE_A_CHANGE = 0.03
 FAST_MUST_GAIN = 0.08
 """In the logarithm of the errors. The fast form has more to fit with, so it must do clearly better."""
 TRACKING_K = 0.4
+FIRST_EPOCHS, DAILY_EPOCHS = 40, 10
+SAMPLED_STEP = 0.5
+"""The share of an update that is kept when it saw only a sample of the old days. That averages the draws' luck out."""
+FLAT_OUT_WITHIN, FLAT_OUT_SHARE = 0.1, 0.6
+"""A noisy meter shows a unit's top power if this share of its running hours lie this close to the highest."""
 CHECKED_EVERY = 4
 """Every fourth day is kept from the LSTMs, to tell when they have learned all they can."""
 
@@ -42,29 +48,41 @@ def fit(site: Site, lesson: Lesson, scale: Scale) -> Linked:
             torch.manual_seed(site.method.seed)
             linked = Linked(_form(site, days.windows, fast))
         linked.saturation = _saturation(days.timeline)
-        with torch.no_grad():
-            Newton(linked, steps, step_trust, loops_open=True).improve(12, enough=0.01)
-            newton = Newton(linked, days.windows, days.trust)
-            newton.improve(15)
-            trials.append((newton.misfit() + FAST_MUST_GAIN * fast, newton))
-    newton = _improved(min(trials, key=lambda trial: trial[0])[1].linked, days, iterations=5)
-    _train_lstms(newton, days.checked, epochs=40)
-    return newton.linked
+        Newton(linked, steps, step_trust, loops_open=True).improve(12, enough=0.01)
+        newton = Newton(linked, days.windows, days.trust)
+        newton.improve(15)
+        trials.append((newton.misfit() + FAST_MUST_GAIN * fast, linked))
+    linked = min(trials, key=lambda trial: trial[0])[1]
+    newton = Newton(linked, days.with_echoes(linked), days.trust)
+    newton.improve(5)
+    _teach(linked, newton.windows, days, epochs=FIRST_EPOCHS)
+    return linked
 
 
 def update(site: Site, lesson: Lesson, scale: Scale, linked: Linked) -> Linked:
     days = _Days(site, lesson, scale)
-    linked = copy.deepcopy(linked)
-    linked.saturation = _saturation(days.timeline)
-    _train_lstms(_improved(linked, days, iterations=3), days.checked, epochs=6)
-    return linked
+    updated = copy.deepcopy(linked)
+    updated.saturation = _saturation(days.timeline)
+    _teach(updated, days.with_echoes(updated), days, epochs=DAILY_EPOCHS)
+    if days.sampled:
+        before = linked.state_dict()
+        for name, weights in updated.state_dict().items():
+            if name != "saturation":
+                weights.lerp_(before[name], 1 - SAMPLED_STEP)
+    return updated
 
 
-@torch.no_grad()
-def _improved(linked: Linked, days: "_Days", iterations: int) -> Newton:
-    newton = Newton(linked, cut_with_echoes(linked, days.timeline, days.starts, len(days.trust)), days.trust)
-    newton.improve(iterations)
-    return newton
+def _teach(linked: Linked, windows: Windows, days: "_Days", epochs: int) -> None:
+    """Fit the paths without the checked days, teach the LSTMs what is left, and then fit the paths to all days.
+
+    Paths that had seen the checked days would leave errors there that mirror the other days', so that whatever the
+    LSTMs learned would seem to do harm.
+    """
+    newton = Newton(linked, windows, days.trust)
+    if days.checked.any() and not days.checked.all():
+        Newton(linked, windows, days.trust * ~days.checked).improve(1)
+        train_lstms(newton, days.checked, epochs)
+    newton.improve(2)
 
 
 class _Days:
@@ -73,7 +91,11 @@ class _Days:
     def __init__(self, site: Site, lesson: Lesson, scale: Scale) -> None:
         history, steps = lesson.history, steps_a_day(site)
         self.timeline = Timeline(site, scale, history)
-        self.starts = _replayed(usable_days(site, history), [site.method.seed, history.index[-1].toordinal()])
+        usable = usable_days(site, history)
+        self.starts = _replayed(usable, [site.method.seed, history.index[-1].toordinal()])
+        relearning = lesson.changed_at is not None and lesson.changed_at > history.index[usable[-NEWEST_DAYS:][0]]
+        self.sampled = len(self.starts) < len(usable) and not relearning
+        """Whether the draw of old days matters."""
         self.windows = self.timeline.cut(self.starts, steps)
         self.checked = torch.tensor([time.toordinal() % CHECKED_EVERY == 0 for time in history.index[self.starts]])
         age_days = (len(history) - np.arange(len(history))) / steps
@@ -84,6 +106,9 @@ class _Days:
             trust[lesson.held_out] = 0
         by_step = tensor(trust[self.starts + np.arange(steps)[:, None]])
         self.trust = by_step[:, None].expand_as(self.windows.measured)
+
+    def with_echoes(self, linked: Linked) -> Windows:
+        return cut_with_echoes(linked, self.timeline, self.starts, len(self.trust))
 
 
 def _replayed(starts: Positions, seed: list[int]) -> Positions:
@@ -107,53 +132,15 @@ def _form(site: Site, windows: Windows, fast: bool) -> Form:
 
 
 def _saturation(timeline: Timeline) -> Tensor:
-    """An extreme of power, or of its rise or fall, is a limit of the unit if the readings pile up exactly on it."""
+    """An extreme of power, or of its rise or fall, is a limit of the unit if the readings pile up on it."""
     power = timeline.measured[:, 0]
     limits = []
     for values in (power, np.diff(power), -np.diff(power)):
         extreme = np.nanmax(values, initial=0)
         limits.append(extreme if extreme > 0 and np.sum(values > extreme * (1 - 1e-6)) >= 2 else UNBOUNDED)
+    read = power[~np.isnan(power)]
+    highest = max(np.quantile(read, 0.99), np.quantile(read[-round(7 * 24 / timeline.step_h) :], 0.99))
+    flat_out, running = power[power > (1 - FLAT_OUT_WITHIN) * highest], power > 0.1 * highest
+    if limits[0] == UNBOUNDED and highest > 0 and len(flat_out) >= FLAT_OUT_SHARE * running.sum():
+        limits[0] = np.median(flat_out)
     return tensor(np.array(limits))
-
-
-def _train_lstms(newton: Newton, checked: Tensor, epochs: int) -> None:
-    """Teach the LSTMs what the paths leave unexplained, as long as that also helps on the days kept from them.
-
-    The closed loop is linearized once, so that an epoch needs no rollout.
-    """
-    if checked.all() or not checked.any():
-        return
-    linked, windows = newton.linked, newton.windows
-    with torch.no_grad():
-        errors = newton.errors()
-        noise = newton.noise(errors)
-        slopes = newton.slopes(errors, noise)
-    to_l1, to_l2 = (drive.flatten(3).flatten(1, 2).contiguous() for drive in slopes.drives[:2])
-    to_l3 = slopes.drives[2][:, :, :, 0].contiguous()
-
-    def losses() -> Tensor:
-        shares = linked.recalled(windows.sequence, windows.lags, newton.steps)
-        l1, l2, l3 = (hourly(new - old, newton.hours).mT for new, old in zip(shares, newton.recalled, strict=True))
-        mean = l3.mean(1, keepdim=True)
-        effect = (to_l1 @ l1.flatten(1)[..., None] + to_l2 @ l2.mT).view_as(slopes.errors)
-        effect = effect + (to_l3 @ torch.cat([mean, mean, l3], dim=1)[..., None])[..., 0]
-        return ((slopes.errors - effect) ** 2).sum((1, 2))
-
-    optimizer = torch.optim.AdamW(linked.parameters(), lr=0.01, weight_decay=0.1, fused=True)
-    before = copy.deepcopy(linked.state_dict())
-    best, least = before, torch.inf
-    for epoch in range(epochs + 1):
-        by_day = losses()
-        if (on_checked := float(by_day.detach()[checked].sum())) < least:
-            best, least = copy.deepcopy(linked.state_dict()), on_checked
-        if epoch < epochs:
-            optimizer.zero_grad()
-            torch.autograd.backward(by_day[~checked].sum())
-            optimizer.step()
-    optimizer.zero_grad()
-    with torch.no_grad():
-        loss = newton.loss(errors, noise)
-        linked.load_state_dict(best)
-        newton.recall()
-        if not newton.loss(newton.errors(), noise) <= loss:
-            linked.load_state_dict(before)

@@ -22,7 +22,7 @@ from .scale import Scale
 
 LAGS_H = 24
 """The paper's L_P."""
-ECHOES = 12
+ECHOES = 16
 """The last of the load features, which are zero until `cut_with_echoes` fills them in."""
 
 

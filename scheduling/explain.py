@@ -36,10 +36,8 @@ def explain(
         why = f"{verb} {_span(site, times, stored)}, when the price is negative."
     elif stored and spared:
         cheap, dear = prices.iloc[stored].mean(), prices.iloc[spared].mean()
-        why = (
-            f"{verb} {_span(site, times, stored)} at {cheap:.3f} a kWh, "
-            f"to draw less {_span(site, times, spared)} at {dear:.3f}."
-        )
+        more = f"{dear / cheap:.1f} times as much" if dear < 100 * cheap else "far more"
+        why = f"{verb} {_span(site, times, stored)}, to draw less {_span(site, times, spared)}, when it costs {more}."
     elif stored and occupied[stored.stop :].any():
         need = (
             "to spread the load"
@@ -84,4 +82,4 @@ def _heaviest_run(chosen: Flags, weights: np.ndarray) -> slice | None:
 
 def _span(site: Site, times: pd.DatetimeIndex, run: slice) -> str:
     local = times[run].tz_convert(site.timezone)
-    return f"from {local[0]:%H:%M} to {local[-1] + site.step_length:%H:%M}"
+    return f"from {local[0]:%H:%M} to {local[-1] + site.step_length:%H:%M}".replace("00:00", "midnight")

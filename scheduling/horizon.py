@@ -54,7 +54,7 @@ class Horizon:
             return Prediction(run.power_kw[own], run.demand_kw[own], cooling_kw, run.indoor_temp_c[own])
 
         times = pd.DatetimeIndex(steps.append(beyond))
-        lead_in_kw = rolled(site.baseline_setpoints(times).to_numpy(np.float64)[None], True).power_kw[0, : len(before)]
+        lead_in_kw = rolled(np.array([site.baseline_setpoints(times)]), True).power_kw[0, : len(before)]
         return cls(
             times,
             chain.scale.zones,
@@ -77,4 +77,4 @@ def _unplanned(site: Site, history: pd.DataFrame, times: pd.DatetimeIndex) -> "p
 
 def _usual_prices(site: Site, prices: "pd.Series[float]", times: pd.DatetimeIndex) -> Floats:
     by_clock = prices.groupby(grid.clock_hours(pd.DatetimeIndex(prices.index), site.timezone).to_numpy()).median()
-    return by_clock.reindex(grid.clock_hours(times, site.timezone), method="nearest").to_numpy(np.float64)
+    return np.asarray(by_clock.reindex(grid.clock_hours(times, site.timezone), method="nearest"), np.float64)

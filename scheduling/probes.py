@@ -3,9 +3,11 @@
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from ..data_contracts import grid
 from ..data_contracts.day import Floats
+from ..data_contracts.glossary import SETPOINT, zone_columns
 from ..data_contracts.site import Site
 from .rules import NOON, dear_edge, from_cheap_edge, occupied_within
 
@@ -18,6 +20,9 @@ STORES_EVERY = 2
 """Every other working day holds one level from midnight to noon, to show what the slow mass does."""
 FIRST_REST_K = 1.0
 WIDER_A_DAY_K = 0.5
+PAST_USUAL_K = 0.5
+"""How far a set-point that makes up for a shortfall may go past the baseline's, if that leaves the band."""
+RECENT = 7 * grid.DAY
 
 
 def is_check_day(site: Site, day: date) -> bool:
@@ -25,7 +30,7 @@ def is_check_day(site: Site, day: date) -> bool:
     return bool(np.random.default_rng([site.method.seed, day.toordinal(), 1]).random() < site.baseline.check_share)
 
 
-def probe_setpoints(site: Site, day: date, days_learned: int) -> Floats:
+def probe_setpoints(site: Site, history: pd.DataFrame, day: date, days_learned: int) -> Floats:
     """Blocks of a few hours that alternate between more and less work. The empty building strays further each day."""
     times = site.steps(day)
     random = np.random.default_rng([site.method.seed, day.toordinal()])
@@ -39,8 +44,19 @@ def probe_setpoints(site: Site, day: date, days_learned: int) -> Floats:
     )
     ease = np.where(storing, 0, ease)
     dear, cheap = dear_edge(site), from_cheap_edge(site, 0)
-    in_band = dear + (cheap - dear) * (INSET + (1 - 2 * INSET) * ease)
+    in_band = dear + (cheap - dear) * (INSET + (1 - 2 * INSET) * ease) - _shortfall_k(site, history)
+    usual = site.baseline.occupied
+    in_band = in_band.clip(min(dear, cheap, usual - PAST_USUAL_K), max(dear, cheap, usual + PAST_USUAL_K))
     baseline_k = abs(site.baseline.unoccupied - dear) - abs(cheap - dear)
     rest = from_cheap_edge(site, max(baseline_k, FIRST_REST_K + WIDER_A_DAY_K * days_learned))
     resting = ~occupied_within(site, times, RECOVERY_H) & (random.random(len(lengths)) < 0.65)[block]
     return np.where(resting & ~storing, rest, in_band).round(1)
+
+
+def _shortfall_k(site: Site, history: pd.DataFrame) -> float:
+    """How far the zones usually stay from the set-point, on the side that the plant works against. Otherwise 0."""
+    recent = history.loc[history.index[-1] - RECENT :]
+    occupied = recent[site.occupied(pd.DatetimeIndex(recent.index))]
+    above = (occupied[zone_columns(history.columns)].mean(axis="columns") - occupied[SETPOINT]).dropna()
+    usual_k = float(above.median()) if len(above) else 0.0
+    return max(usual_k, 0.0) if site.mode == "cooling" else min(usual_k, 0.0)

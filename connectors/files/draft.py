@@ -156,10 +156,12 @@ def _comfort(draft: Draft, mode: str, scale: Unit, set_point: Choice | None, tim
         )
         source = "These are the trends' usual set-points, in and out of the hours above."
     low, high = band
+    origin = "These are usual for an office."
     if not low <= occupied <= high:
+        origin = "The band is centred on the trends' usual set-point, and the hours are usual for an office."
         low, high = (round(occupied + side * (band[1] - band[0]) / 2, 1) for side in (-1, 1))
     draft.lines += ["", "[comfort]"]
-    draft.unsure("comfort", ["No trend says what people there expect, or when. These are usual for an office."])
+    draft.unsure("comfort", [f"No trend says what people there expect, or when. {origin}"])
     draft.write("band", [low, high])
     draft.write("hours", "07:00-19:00")
     draft.write("days", "Mon-Fri")

@@ -43,7 +43,7 @@ def test_table_gives_the_same_plan_as_the_same_prices_in_a_file(precool, planned
     planned.edit(FILE, TABLE)
     from_table, reason = plan(precool, planned)
     pd.testing.assert_frame_equal(from_table, from_file, check_exact=True)
-    assert "at 0.080 a kWh, to draw less" in reason
+    assert "when it costs 3.0 times as much" in reason
 
 
 def test_day_of_a_late_auction_falls_back_and_is_settled_only_on_real_prices(precool, planned):

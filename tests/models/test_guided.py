@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import date
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,32 @@ def test_updating_leaves_the_version_in_force_untouched(history, chain):
     updated = chain.updated(SITE, Lesson(history))
     torch.testing.assert_close(chain.weights(), before, rtol=0, atol=0)
     assert not torch.equal(updated.weights()["L3"]["linear"], before["L3"]["linear"])
+
+
+def test_the_lstms_learn_what_the_paths_cannot_express(history):
+    plain = history.drop(columns=UNMETERED)
+    gusts = np.random.default_rng(0).normal(0, 300, (2, len(plain)))
+    plain = plain.assign(solar=400 + gusts[0], dew_point=12 + gusts[1] / 50)
+    plain = plain.assign(power=plain["power"] + 6 * ((gusts[0] > 0) == (gusts[1] > 0)))
+    whole = fitted(plain)
+    with patch("precool.models.training.train_lstms"):
+        paths_alone = fitted(plain)
+    unseen = usable_days(SITE, plain)[-5:]
+    with_lstms, without = (replay(SITE, it, plain, unseen).scores().nrmse["L1"] for it in (whole, paths_alone))
+    assert with_lstms < 0.97 * without
+
+
+def test_a_unit_that_mostly_runs_flat_out_is_not_expected_to_draw_more(history):
+    plain = history.drop(columns=UNMETERED)
+    top_kw = plain["power"][plain["power"] > 0].quantile(0.3)
+    noise = np.random.default_rng(0).normal(1, 0.01, len(plain))
+    noisy, small = (plain.assign(power=power * noise) for power in (plain["power"], plain["power"].clip(upper=top_kw)))
+    most_kw = [
+        fitted(it).respond(SITE, it, np.array([TRAINED]), 24)(np.full((1, 24), 18.0)).power_kw.max()
+        for it in (small, noisy)
+    ]
+    assert most_kw[0] == pytest.approx(top_kw, rel=0.02)
+    assert most_kw[1] > noisy["power"].quantile(0.99)
 
 
 @settings(max_examples=25)

@@ -1,0 +1,53 @@
+"""Train the three LSTMs together, by gradient descent through the closed loop."""
+
+import copy
+
+import torch
+from torch import Tensor
+
+from .newton import Newton, hourly
+
+DOUBT = 1.5
+"""A gain on the checked days counts less this many standard errors, so that one odd day decides nothing."""
+
+
+def train_lstms(newton: Newton, checked: Tensor, epochs: int) -> None:
+    """Teach the LSTMs what the paths leave unexplained, as long as that also helps on the days kept from them.
+
+    The closed loop is linearized once, so that an epoch needs no rollout.
+    """
+    linked, windows = newton.linked, newton.windows
+    errors = newton.errors()
+    noise = newton.noise(errors)
+    slopes = newton.slopes(errors, noise)
+    to_l1, to_l2 = (drive.flatten(3).flatten(1, 2).contiguous() for drive in slopes.drives[:2])
+    to_l3 = slopes.drives[2][:, :, :, 0].contiguous()
+
+    def losses() -> Tensor:
+        shares = linked.recalled(windows.sequence, windows.lags, newton.steps)
+        l1, l2, l3 = (hourly(new - old, newton.hours).mT for new, old in zip(shares, newton.recalled, strict=True))
+        mean = l3.mean(1, keepdim=True)
+        effect = (to_l1 @ l1.flatten(1)[..., None] + to_l2 @ l2.mT).view_as(slopes.errors)
+        effect = effect + (to_l3 @ torch.cat([mean, mean, l3], dim=1)[..., None])[..., 0]
+        return ((slopes.errors - effect) ** 2).sum((1, 2))
+
+    optimizer = torch.optim.AdamW(linked.parameters(), lr=0.01, weight_decay=0.1, fused=True)
+    before = copy.deepcopy(linked.state_dict())
+    best, least, at_first = before, 0.0, None
+    for epoch in range(epochs + 1):
+        by_day = losses()
+        at_first = by_day.detach() if at_first is None else at_first
+        change = (by_day.detach() - at_first)[checked]
+        if (at_worst := float(change.sum() + DOUBT * (change - change.mean()).norm())) < least:
+            best, least = copy.deepcopy(linked.state_dict()), at_worst
+        if epoch < epochs:
+            optimizer.zero_grad()
+            torch.autograd.backward(by_day[~checked].sum())
+            optimizer.step()
+    optimizer.zero_grad()
+    loss = newton.loss(errors, noise)
+    linked.load_state_dict(best)
+    newton.recall()
+    if not newton.loss(newton.errors(), noise) <= loss:
+        linked.load_state_dict(before)
+        newton.recall()
