@@ -49,7 +49,7 @@ def _eic(zone: str) -> str:
 
         return str(lookup_area(zone.replace("-", "_")).code)
     except ImportError:
-        fix = 'To give it by name, pip install "precool[entsoe]".'
+        fix = "To give it by name, pip install entsoe-py."
     except ValueError:
         fix = 'Or write a name like "DE_LU", "FR" or "NO_1".'
     raise BadInputError(f'prices.zone = "{zone}" is not a bidding zone\'s code, like "10YFR-RTE------C". {fix}')

@@ -32,7 +32,7 @@ def download(source: UsMarket, day: date) -> tuple[bytes, Prices]:
     """The day's prices as CSV, and how to read it."""
     name = source.service.upper()
     if not find_spec("gridstatus"):
-        raise BadInputError(f'Prices from {name} need gridstatus. Install it: pip install "precool[us-markets]".')
+        raise BadInputError(f"Prices from {name} need gridstatus. Install it: pip install gridstatus.")
     if source.service == "pjm":
         secret("PJM_API_KEY")
     child = [sys.executable, "-P", "-m", f"{__package__}.gridstatus_child"]

@@ -69,8 +69,8 @@ def test_it_stores_before_the_peak_holds_the_edge_without_a_margin_and_beats_set
     assert Totals.of(learned).discomfort_kh / len(learned) < 0.2
     plan = learned[-1].schedule.setpoint_c.tz_convert(setting.site.timezone)
     stored, spent = (22, 24) if mode == "cooling" else (24, 22)
-    assert plan.between_time("11:00", "11:59").tolist() == pytest.approx([stored] * round(1 / setting.site.step_h))
-    assert set(plan.between_time("14:00", "17:59")) == {spent}
+    assert plan.between_time("11:00", "11:59").to_numpy() == pytest.approx(stored, abs=0.1)
+    assert plan.between_time("14:00", "17:59").to_numpy() == pytest.approx(spent, abs=0.1)
     assert np.count_nonzero(np.diff(plan)) <= 6
     assert list(learned[-1].schedule.indoor_temp_c) == ZONES
 

@@ -28,7 +28,7 @@ def problem(prices):
         last_setpoint_c=23.0,
         last_power_kw=15.0,
         resting_c=24 * ones,
-        penalties=Penalties(0, 0, 0, 0, 0),
+        penalties=Penalties(0, 0, 0, 0, 0, 0),
     )
 
 
