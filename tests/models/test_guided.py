@@ -31,8 +31,8 @@ def history():
     return ReferenceOffice(environment(typical_weather(setpoints.index), SITE.timezone)).run(setpoints)
 
 
-def fitted(history):
-    return GuidedChain.fit(SITE, Lesson(history.iloc[:TRAINED]), Scale.of(history.iloc[:TRAINED]))
+def fitted(history, steps=TRAINED):
+    return GuidedChain.fit(SITE, Lesson(history.iloc[:steps]), Scale.of(history.iloc[:steps]))
 
 
 @pytest.fixture(scope="module")
@@ -75,17 +75,19 @@ def test_updating_leaves_the_version_in_force_untouched(history, chain):
     assert not torch.equal(updated.weights()["L3"]["linear"], before["L3"]["linear"])
 
 
-def test_the_lstms_learn_what_the_paths_cannot_express(history):
-    plain = history.drop(columns=UNMETERED)
-    gusts = np.random.default_rng(0).normal(0, 300, (2, len(plain)))
-    plain = plain.assign(solar=400 + gusts[0], dew_point=12 + gusts[1] / 50)
-    plain = plain.assign(power=plain["power"] + 6 * ((gusts[0] > 0) == (gusts[1] > 0)))
-    whole = fitted(plain)
+def test_the_lstms_learn_what_the_paths_cannot_express():
+    # The load is highest under middling sun, as where blinds close in full sun. The paths are straight in the sun.
+    setpoints = history_setpoints("varied", SITE, date(2018, 7, 21), 50)
+    around = environment(typical_weather(setpoints.index), SITE.timezone)
+    solar = 400.0 * np.random.default_rng(0).integers(0, 3, len(around))
+    office = ReferenceOffice(around.assign(internal_load=around["internal_load"] + 40 * (solar == 400)))
+    logged = office.run(setpoints).drop(columns=UNMETERED).assign(solar=solar)
+    whole = fitted(logged, -5 * 24)
     with patch("precool.models.training.train_lstms"):
-        paths_alone = fitted(plain)
-    unseen = usable_days(SITE, plain)[-5:]
-    with_lstms, without = (replay(SITE, it, plain, unseen).scores().nrmse["L1"] for it in (whole, paths_alone))
-    assert with_lstms < 0.97 * without
+        paths_alone = fitted(logged, -5 * 24)
+    unseen = usable_days(SITE, logged)[-5:]
+    with_lstms, without = (replay(SITE, it, logged, unseen).scores().nrmse["L1"] for it in (whole, paths_alone))
+    assert with_lstms < 0.9 * without
 
 
 def test_a_unit_that_mostly_runs_flat_out_is_not_expected_to_draw_more(history):
