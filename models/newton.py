@@ -24,6 +24,9 @@ ALIKE_H = (2.0, 16.0)
 """Errors that persist for a time are one piece of evidence, not several. The time is measured, within these bounds."""
 TAILS = 2.0
 """The prior is Student's t with these degrees of freedom: most terms stay small, but a time switch may be abrupt."""
+KINSHIP = 0.3
+"""The weight of a normal prior that keeps each zone near the zones' mean. Without it, a zone that is always held at its
+set-point, and so shows nothing of its load, takes on whatever the others shed."""
 PINNED = 1e12
 
 
@@ -87,6 +90,7 @@ class Newton:
         for net in self.linked.networks:
             values, means, spreads, _, _ = _parameters(net, by_zone=net is self.linked.envelope)
             prior += float(((TAILS + 1) * (((values - means) / spreads) ** 2 / TAILS).log1p()).sum(0).mean())
+            prior += KINSHIP * float((((values - values.mean(1, keepdim=True)) / spreads) ** 2).sum(0).mean())
         return float((self.evidence * misfit).sum()) + prior
 
     def misfit(self) -> float:
@@ -209,7 +213,9 @@ class _System:
         values, means, spreads, lows, highs = self.parameters[2]
         values, precision = values + together, _precision(values - means, spreads).T / self.linked.form.zones
         pull = self.zone_pull - (self.zone_gram @ together)[..., 0] - (values - means).T * precision
-        curvature = _damped(self.zone_gram, precision, damping)
+        kinship = KINSHIP / (self.linked.form.zones * spreads.T**2)
+        pull = pull - (values - values.mean(1, keepdim=True)).T * kinship
+        curvature = _damped(self.zone_gram, precision + kinship, damping)
         pinned = torch.zeros_like(pull, dtype=torch.bool)
         for _ in range(2):
             inverse = torch.cholesky_inverse(torch.linalg.cholesky(curvature + (PINNED * pinned).diag_embed()))
