@@ -107,7 +107,8 @@ class Unit(Network):
 
     @staticmethod
     def cooling(gains: Gains, power: Tensor, efficiency: Tensor) -> Tensor:
-        return power * (1 - gains["part_load"] * power.clamp(0, 1.25)) * efficiency.exp()
+        lost = (gains["part_load"] * power.clamp(min=0)).clamp(-0.5, 0.5)  # past a half, more power would cool less
+        return power * (1 - lost) * efficiency.exp()
 
 
 class Envelope(Network):
