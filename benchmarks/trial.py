@@ -195,6 +195,9 @@ def main() -> int:
         learned, metered = under_learner(scenario, twin, options.show_days)
         meters.append(metered)
         print(f"  learned ${learned.cost:.1f}; discomfort: mean {learned.mean_kh:.2f}, worst {learned.worst_kh:.2f}")
+        if best.mean_kh > learned.mean_kh + ALLOWED_KH:
+            for name in [name for name in by_cost if rules[name].mean_kh <= learned.mean_kh + ALLOWED_KH][:1]:
+                print(f"  the cheapest rule about as comfortable as that ({name}): ${rules[name].cost:.1f}")
         above_pct = 100 * (learned.cost / best.cost - 1)
         below_pct += [-above_pct] * (tariff == "houston")
         met.append(check("cost above the best rule's", above_pct, "%", at_most=1.5))

@@ -53,8 +53,8 @@ class Chain(Protocol):
     scale: Scale
 
     @property
-    def holds_setpoint(self) -> bool:
-        """Whether the thermostat is known to reach its set-point within a step, capacity allowing."""
+    def settles_in_a_step(self) -> bool:
+        """Whether the thermostat was found to act that fast."""
 
     @classmethod
     def fit(cls, site: Site, lesson: Lesson, scale: Scale) -> Self:

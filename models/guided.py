@@ -18,7 +18,6 @@ from .linked import Form, Linked
 from .scale import Scale
 from .windows import Timeline, tensor, turn
 
-FIRM_GRIP = 0.8
 REMEMBERED_H = 21 * 24
 """The slowest of the chain's memories has faded by then."""
 
@@ -29,12 +28,8 @@ class GuidedChain:
     linked: Linked
 
     @property
-    def holds_setpoint(self) -> bool:
-        if not self.linked.form.fast:
-            return False
-        envelope = self.linked.envelope
-        grip = envelope.gains[[gain.name for gain in envelope.used].index("grip")]
-        return float(grip.median()) > FIRM_GRIP
+    def settles_in_a_step(self) -> bool:
+        return self.linked.form.fast
 
     @classmethod
     def fit(cls, site: Site, lesson: Lesson, scale: Scale) -> Self:

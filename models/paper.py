@@ -102,7 +102,7 @@ class PaperChain:
     """In the order that a step runs through them."""
 
     @property
-    def holds_setpoint(self) -> bool:
+    def settles_in_a_step(self) -> bool:
         """These networks have no form from which to tell."""
         return False
 

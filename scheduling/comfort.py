@@ -1,9 +1,15 @@
-"""The measure of discomfort."""
+"""Measures of comfort: discomfort, and whether the thermostat holds its set-point."""
 
 import numpy as np
 import pandas as pd
 
+from ..data_contracts import grid
+from ..data_contracts.glossary import POWER, SETPOINT, zone_columns
 from ..data_contracts.site import Site
+
+HELD_WITHIN_K = 0.15
+"""A zone this close to its set-point is held. A held zone that is predicted this close to the band's edge is on it."""
+HELD_OVER = 14 * grid.DAY
 
 
 def discomfort_kh(site: Site, indoor_temp_c: pd.DataFrame) -> float:
@@ -18,3 +24,13 @@ def discomfort_kh(site: Site, indoor_temp_c: pd.DataFrame) -> float:
     outside_k = np.maximum(occupied - high, 0) + np.maximum(low - occupied, 0)
     zones_read = np.maximum(np.isfinite(outside_k).sum(axis=1), 1)
     return float((np.nansum(outside_k, axis=1) / zones_read).sum() * site.step_h)
+
+
+def holds_setpoint(site: Site, history: pd.DataFrame) -> bool:
+    """Whether most zones were lately at their set-point in the quarter of occupied hours that took the most power."""
+    recent = history.loc[history.index[-1] - HELD_OVER :]
+    occupied = recent[site.occupied(pd.DatetimeIndex(recent.index))]
+    hardest = occupied[occupied[POWER] >= occupied[POWER].quantile(0.75)]
+    above_k = hardest[zone_columns(history.columns)].sub(hardest[SETPOINT], axis="index")
+    short_k = (above_k if site.mode == "cooling" else -above_k).median().dropna()
+    return bool((short_k <= HELD_WITHIN_K).sum() > len(short_k) / 2)

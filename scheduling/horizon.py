@@ -12,9 +12,12 @@ from ..data_contracts.glossary import POWER, SETPOINT
 from ..data_contracts.site import Site
 from ..models.chain import Chain, Prediction, Response
 from ..models.outlook import complete_forecast
+from .comfort import holds_setpoint
 
 PAST_MIDNIGHT = 20 * grid.HOUR
 """Planned and then dropped, so that a day doesn't end by spending the cooling that the next one needs."""
+LATEST_PRICES = 3 * grid.HOUR
+PRICES_REVERT = 12 * grid.HOUR
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Horizon:
     zones: tuple[str, ...]
     holds_setpoint: bool
     prices: Floats
-    """Past midnight, estimated: the median for the time of day over the planned day and the week before."""
+    """Past midnight, estimated."""
     response: Response
     last_setpoint_c: float
     last_power_kw: float
@@ -58,8 +61,8 @@ class Horizon:
         return cls(
             times,
             chain.scale.zones,
-            chain.holds_setpoint,
-            np.concatenate([inputs.prices.loc[steps], _usual_prices(site, inputs.prices, beyond)]),
+            chain.settles_in_a_step and holds_setpoint(site, history),
+            np.concatenate([inputs.prices.loc[steps], expected_prices(site, inputs.prices, beyond)]),
             response,
             last_setpoint_c=float([*history[SETPOINT].dropna().iloc[-1:], *lead_in][-1]),
             last_power_kw=float([*history[POWER].dropna().iloc[-1:], *lead_in_kw][-1]),
@@ -73,6 +76,19 @@ def _unplanned(site: Site, history: pd.DataFrame, times: pd.DatetimeIndex) -> "p
         return baseline
     unchanged = np.cumprod(site.occupied(times) == site.occupied(pd.DatetimeIndex(read.index[-1:]))).astype(bool)
     return baseline.mask(unchanged, read.iloc[-1])
+
+
+def expected_prices(site: Site, prices: "pd.Series[float]", times: pd.DatetimeIndex) -> Floats:
+    """What to reckon with after the last known price. A tariff that repeats comes out as it is.
+
+    A cheap evening is usually followed by a cheap night, so it is no reason to store cooling. And tomorrow's plan will
+    know its prices and pick the dips, so the more they scatter, the less it will pay.
+    """
+    known = pd.DatetimeIndex(prices.index)
+    unusual = prices - _usual_prices(site, prices, known)
+    latest = unusual[known > known[-1] - LATEST_PRICES].median()
+    fading = np.exp(-np.asarray((times - times[0]) / PRICES_REVERT))
+    return np.asarray(_usual_prices(site, prices, times) + latest * fading - unusual.abs().median(), np.float64)
 
 
 def _usual_prices(site: Site, prices: "pd.Series[float]", times: pd.DatetimeIndex) -> Floats:

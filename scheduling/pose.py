@@ -11,6 +11,7 @@ from ..data_contracts.day import Inputs
 from ..data_contracts.glossary import POWER, SETPOINT, zone_name
 from ..data_contracts.site import Site
 from ..models.record import MARGIN_DAYS, DayErrors, margins_k, power_error
+from .comfort import HELD_WITHIN_K
 from .demand import Demand
 from .freedom import setpoint_range
 from .horizon import Horizon
@@ -39,8 +40,6 @@ REST_K = 5.0
 """How far outside the band an empty building rests, limits allowing."""
 WIDEST_MARGIN = 0.35
 """As a share of the band, at each edge."""
-HELD_WITHIN_K = 0.15
-"""A held zone is at its set-point, which is kept in band. A prediction this close to the band's edge says no more."""
 STUBBORN_K = 0.3
 STUBBORN_SHARE = 0.6
 STUBBORN_OVER = 14 * grid.DAY

@@ -43,7 +43,7 @@ def chain(history):
 def test_unseen_days_are_predicted_closely_with_the_loops_closed(history, chain):
     scores = replay(SITE, chain, history, usable_days(SITE, history)[-5:]).scores()
     assert max(scores.nrmse.values()) < 0.005
-    assert not chain.holds_setpoint
+    assert not chain.settles_in_a_step
 
 
 def test_shuffled_split_beats_the_papers_figures(history, chain):
