@@ -17,7 +17,7 @@ from ..scheduling.bill import energy_cost
 WARM_UP_DAYS = 7
 """The baseline building starts this long before the day, so that it has lost what the plans stored or spent."""
 NORMAL_90 = 1.645
-LEAST_DOUBT, DOUBT_PER_ERROR, MOST_DOUBT = 0.03, 1.6, 0.6
+LEAST_DOUBT, DOUBT_PER_ERROR, MOST_DOUBT = 0.06, 2.2, 0.6
 """The estimate's standard deviation, as a share of the cost of the power that the plan moved. It grows with the chain's
 recent error. These figures were fitted to EnergyPlus buildings, where the truth is known."""
 
