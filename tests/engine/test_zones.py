@@ -1,6 +1,7 @@
 """Several zones under a thermostat that settles in minutes, with no cooling meter."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -41,7 +42,7 @@ class Floor:
         return pd.concat([pd.DataFrame(rows, setpoints_c.index, ["setpoint", "power", *ZONES]), around], axis=1)
 
 
-def scenario(mode="cooling", step="1h", undersized=False):
+def scenario(mode="cooling", step="1h", undersized=False, days=3):
     site = Site(
         name="floor",
         timezone="Europe/Berlin",
@@ -51,12 +52,12 @@ def scenario(mode="cooling", step="1h", undersized=False):
         limits=Limits(setpoint=(17, 29)),
         baseline=Baseline(occupied=23, unoccupied=23),
     )
-    times = site.steps(FIRST - timedelta(18), 21)
-    hour, days = grid.clock_hours(times, site.timezone).to_numpy(), np.arange(len(times)) * site.step_h / 24
-    outdoor = (28 if mode == "cooling" else 10) + 4 * np.sin((hour - 9) * np.pi / 12) + 2 * np.sin(1.3 * days)
+    times = site.steps(FIRST - timedelta(18), 18 + days)
+    hour, age = grid.clock_hours(times, site.timezone).to_numpy(), np.arange(len(times)) * site.step_h / 24
+    outdoor = (28 if mode == "cooling" else 10) + 4 * np.sin((hour - 9) * np.pi / 12) + 2 * np.sin(1.3 * age)
     weather = pd.DataFrame({"outdoor_temp": outdoor}, times)
     prices = pd.Series(np.where((hour >= 12) & (hour < 18), 0.4, 0.08), times)
-    period = Period(FIRST, 3, "varied", 18)
+    period = Period(FIRST, days, "varied", 18)
     return Scenario(site, lambda: nullcontext(Floor(site, weather, undersized)), weather, prices, period)
 
 
@@ -80,3 +81,17 @@ def test_a_zone_that_the_plant_cannot_hold_is_reported_and_the_others_are_not_ov
     assert len(day.alerts) == 1
     assert '"kitchen"' in day.alerts[0]
     assert set(day.setpoint_c.tz_convert("Europe/Berlin").between_time("13:00", "17:59")) == {24}
+
+
+def test_new_occupancy_hours_that_nobody_told_it_of_are_noticed_within_three_days_and_relearned():
+    setting, monday, days = scenario(days=24), 14, []
+    floor = Floor(setting.site, setting.weather, undersized=False)
+    for day in simulate(replace(setting, build=lambda: nullcontext(floor)), "learned"):
+        days.append(day)
+        if len(days) == monday:
+            earlier = Comfort(band=(22, 24), hours="04:00-16:00", days="Mon-Fri")
+            floor.site = setting.site.model_copy(update={"comfort": earlier})
+    alarmed = [n for n, day in enumerate(days) if any("drifted" in alert for alert in day.schedule.alerts)]
+    assert monday < alarmed[0] <= monday + 3
+    assert days[-1].scores.nrmse["L1"] < days[monday + 1].scores.nrmse["L1"] / 2
+    assert max(day.discomfort_kh for day in days) < 2
