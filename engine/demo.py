@@ -21,9 +21,7 @@ TIMEZONE = "America/New_York"
 FIRST_DAY = date(2018, 7, 21)
 LONGEST_DAYS = 366
 SOURCES = "The weather is a typical year in Greensboro, North Carolina (NREL's TMY3). The prices are generated."
-SITE = """\
-# Made by precool demo: the simulated reference office. {sources}
-name = "{name}"
+OFFICE = """\
 timezone = "{site.timezone}"
 
 [comfort]
@@ -39,7 +37,11 @@ ramp_kw_per_h = {site.limits.ramp_kw_per_h}
 
 [baseline]
 occupied = {site.baseline.occupied:g}
-unoccupied = {site.baseline.unoccupied:g}
+unoccupied = {site.baseline.unoccupied:g}"""
+SITE = """\
+# Made by precool demo: the simulated reference office. {sources}
+name = "{name}"
+{office}
 
 [simulator]
 building = "reference"
@@ -66,7 +68,8 @@ def set_up(folder: Path | None, period: Period, timezone: str, files: tuple[Path
         prices, weather = (json.dumps(str(path.absolute()), ensure_ascii=False) for path in files)
     else:
         prices, weather = '"generated-prices.csv"\nunit = "USD/MWh"', '"typical-weather.csv"'
-    facts = {"site": reference_site(timezone), "period": period, "prices": prices, "weather": weather}
+    site = reference_site(timezone)
+    facts = {"site": site, "office": OFFICE.format(site=site), "period": period, "prices": prices, "weather": weather}
     # In a shared workspace the name alone keeps one demo's state from another's.
     shared = f"-{hashlib.sha256(repr((timezone, period.first, prices, weather)).encode()).hexdigest()[:6]}"
     name = "demo" + (shared if os.environ.get("PRECOOL_HOME") else "")

@@ -14,29 +14,14 @@ from ..data_contracts.errors import BadInputError
 from ..data_contracts.glossary import OUTDOOR_TEMP, SETPOINT
 from ..simulators.histories import history_setpoints
 from ..simulators.reference import ZONE, ReferenceOffice, environment, reference_site
-from .demo import FIRST_DAY, TIMEZONE, generated_prices, typical_weather
+from .demo import FIRST_DAY, OFFICE, TIMEZONE, generated_prices, typical_weather
 
 HISTORY_DAYS, DAYS_AHEAD, SUMMER_DAYS = 28, 366, 42
 MARK = "# Made by precool simulate-device"
 SITE = """\
 {mark}: the simulated reference office, in an endless summer, under generated prices.
 name = "rehearsal-{protocol}"
-timezone = "{site.timezone}"
-
-[comfort]
-band = {site.comfort.band}
-hours = "{site.comfort.hours}"
-days = "{site.comfort.days}"
-
-[limits]
-setpoint = {site.limits.setpoint}
-occupied_setpoint = {site.limits.occupied_setpoint}
-power_kw = {site.limits.power_kw}
-ramp_kw_per_h = {site.limits.ramp_kw_per_h}
-
-[baseline]
-occupied = {site.baseline.occupied:g}
-unoccupied = {site.baseline.unoccupied:g}
+{office}
 
 [trends]
 file = "trends.csv"
@@ -95,7 +80,7 @@ def _site_files(device: Device) -> Iterator[str]:
     names = ["indoor_temp.office", *SENSORS[1:]]
     common = {
         "mark": MARK,
-        "site": reference_site(device.controller.timezone),
+        "office": OFFICE.format(site=reference_site(device.controller.timezone)),
         "trends": "\n".join(f'{name} = "{name}"' for name in (SETPOINT, *SENSORS[1:])),
         "weather": "\n".join(f'{name} = "{name}"' for name in device.controller.office.environment),
     }
