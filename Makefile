@@ -13,7 +13,7 @@ $(BIN)/python:
 # The stamp holds what was asked for, so that other edits to pyproject.toml install nothing.
 WANTED := { $(BIN)/python -c "import tomllib; print(tomllib.load(open('pyproject.toml', 'rb'))['project'])"; cat constraints.txt; }
 $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
-	@$(WANTED) | cmp -s - $@ || $(BIN)/python -m pip install --constraint constraints.txt --editable ".[dev]"
+	@[ "$$($(WANTED))" = "$$(cat $@ 2>/dev/null)" ] || $(BIN)/python -m pip install --constraint constraints.txt --editable ".[dev]"
 	@$(WANTED) > $@
 
 demo: install
