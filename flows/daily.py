@@ -23,6 +23,7 @@ from .artifact import attach_plan
 from .launch import fall_back_unrun
 from .notify import notify_of_day
 from .punctual import wait_until_due
+from .subflows import one_client
 
 on_day_done: ContextVar[Callable[[], None]] = ContextVar("on_day_done", default=lambda: None)
 """For a progress bar. It is no parameter, as those of a flow must fit in a form."""
@@ -87,7 +88,7 @@ def backfill(site_file: Path, first: date, last: date, again: bool = False) -> l
     """Plan each day from `first` to `last` that has no plan yet, or only a fallback; with `again`, every one."""
     if last < first:
         raise BadInputError(f"The last day, {last}, is before the first, {first}. Swap them.")
-    with open_site(site_file) as station:
+    with open_site(site_file) as station, one_client():
         outcomes = []
         for day in (first + timedelta(n) for n in range((last - first).days + 1)):
             done = None if again else station.store.plans.of(day)
