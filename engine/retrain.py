@@ -12,10 +12,11 @@ from ..data_contracts.glossary import OUTDOOR_TEMP, POWER, SETPOINT, zone_column
 from ..data_contracts.site import Site
 from ..models.chain import NETWORKS, Chain, Lesson, Positions
 from ..models.days import LEAST_SHARE, usable_days
+from ..models.drift import find_drift
 from ..models.evidence import NEEDED_DAYS, Evidence, weigh_evidence
 from ..models.gate import clearly_worse, sanity_fault
 from ..models.outlook import complete_forecast
-from ..models.record import KEPT_DAYS, DayErrors, find_drift
+from ..models.record import KEPT_DAYS, DayErrors
 from ..models.scale import Scale
 from ..models.scoring import Scores, replay
 from ..models.threads import one_thread
@@ -37,6 +38,11 @@ class Update:
     rolled_back: bool
     """Whether the champion proved clearly worse than its parent, which is then the base."""
 
+    def declined(self) -> Version:
+        """The base, with what the new days showed of its errors and of drift."""
+        assert self.base
+        return replace(self.base, record=self.candidate.record, drift=self.candidate.drift)
+
 
 @dataclass(frozen=True)
 class Promotion:
@@ -56,17 +62,18 @@ def retrain(site: Site, inputs: Inputs, champion: Version | None, parent: Versio
 
     # A stretch that reaches back into what the champion trained on would flatter it.
     unseen = starts[history.index[starts] >= champion.trained_until - grid.HOUR][-KEPT_DAYS:]
-    base, tested, record = champion, UNSCORED, champion.record
+    base, tested, record, drift = champion, UNSCORED, champion.record, champion.drift
     if len(unseen):
         tested, errors = _test(site, champion.chain, history, unseen, champion.forecast)
-        record = (*record, *errors)[-KEPT_DAYS:]
+        # Day by day, or a change would pass for usual after missed runs or refused updates.
+        for day in errors:
+            record = (*record, day)[-KEPT_DAYS:]
+            if champion.evidence.enough:
+                drift = find_drift(site, record, champion.chain.scale.span, drift.since if drift else None) or drift
         comparable = parent is not None and parent.made_for == champion.made_for
         if parent and comparable and clearly_worse(tested, replay(site, parent.chain, history, unseen).scores()):
             base = parent
 
-    drift = champion.drift
-    if champion.evidence.enough:
-        drift = find_drift(record, base.chain.scale.span, drift.since if drift else None) or drift
     lesson = Lesson(history, changed_at=drift.since if drift else None)
     chain = base.chain.updated(site, lesson) if site.method.online else base.chain
     evidence = champion.evidence if champion.evidence.enough else weigh_evidence(site, chain, history)
@@ -89,7 +96,7 @@ def promote(site: Site, inputs: Inputs, update: Update) -> Promotion:
         return Promotion(update.candidate, None)
     if base is None:
         raise UnusableDataError(f"The first model was refused: {fault} Check the columns and units of the trends.")
-    return Promotion(base, fault)
+    return Promotion(update.declined(), fault)
 
 
 def require_history(site: Site, history: pd.DataFrame) -> Positions:

@@ -1,7 +1,5 @@
 """Retraining and the gate, with the versions kept in the site's store."""
 
-from dataclasses import replace
-
 from ..data_contracts.day import Inputs
 from ..data_contracts.errors import PrecoolError
 from ..models.version import DamagedModelError, Scores, Version
@@ -38,9 +36,8 @@ def retrain_champion(run: Run, inputs: Inputs) -> Update:
 def promote_candidate(run: Run, inputs: Inputs, update: Update) -> Version:
     """The version in force. The candidate is kept, whether the gate lets it through or not."""
     if run.pinned:
-        assert update.base
         run.version = run.pinned
-        return replace(update.base, record=update.candidate.record, drift=update.candidate.drift)
+        return update.declined()
     versions = run.station.store.versions
     promotion = promote(run.site, inputs, update)
     run.version = versions.add(update.candidate, promotion.refusal)

@@ -1,4 +1,4 @@
-"""A chain's recent day-ahead errors, and what follows from them: comfort margins and drift."""
+"""A chain's recent day-ahead errors, and the comfort margins that follow from them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..data_contracts.glossary import POWER
 from ..data_contracts.site import Site
 from .scoring import Replay
 
@@ -17,10 +16,6 @@ NEAR_EDGE_K = 0.5
 COVERED = 0.9
 """The share of hours near an edge of the band whose error the margin covers."""
 NORMAL_QUANTILE = 1.28
-CALM_DAYS = 6
-"""Days of errors that drift is judged against, at the least."""
-DRIFT_DAYS = 2
-"""So many unusual days among the last three are drift."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +34,10 @@ class DayErrors:
     """The same near the bottom, with the sign turned."""
     sensor_noise_k: float
     """The part of those that is scatter from one reading to the next."""
+    hourly_power_kw: list[float | None]
+    """The error in each hour of the local clock, from midnight. None where there was no reading."""
+    hourly_indoor_k: list[float | None]
+    """The same, over all zones."""
 
     @classmethod
     def of(cls, site: Site, times: pd.DatetimeIndex, actual: Replay, forecast: Replay, day: int) -> Self:
@@ -51,6 +50,7 @@ class DayErrors:
         warm = errors.where(inside > band.high - NEAR_EDGE_K).mean(axis="columns").dropna()
         cool = -errors.where(inside < band.low + NEAR_EDGE_K).mean(axis="columns").dropna()
         bends = errors.mean(axis="columns").diff().diff().dropna().abs()
+        hours = times[actual.rows[day]].tz_convert(site.timezone).hour
         return cls(
             start=times[actual.rows[day, 0]].isoformat(),
             power_rmse_kw=float(np.sqrt(np.nanmean(power**2))),
@@ -61,6 +61,8 @@ class DayErrors:
             cool_k=cool.round(4).tolist(),
             # White noise of size σ has second differences of median size 1.65 σ.
             sensor_noise_k=float(bends.median() / 1.65) if len(bends) else 0.0,
+            hourly_power_kw=_by_hour(pd.Series(power), hours),
+            hourly_indoor_k=_by_hour(pd.DataFrame(indoor).mean(axis="columns"), hours),
         )
 
 
@@ -82,31 +84,6 @@ def power_error(record: Sequence[DayErrors]) -> float:
     return sum(day.power_rmse_kw for day in days) / max(sum(day.power_kw for day in days), 1e-9)
 
 
-@dataclass(frozen=True)
-class Drift:
-    since: pd.Timestamp
-    finding: str
-
-
-def find_drift(record: Sequence[DayErrors], span: dict[str, float], after: pd.Timestamp | None) -> Drift | None:
-    """Drift is two of the last three days with errors far beyond those of the days before, counted from `after`."""
-    days = [day for day in record if after is None or pd.Timestamp(day.start) >= after]
-    calm, recent = days[:-3], days[-3:]
-    if len(calm) < CALM_DAYS:
-        return None
-    usual = np.quantile([(day.power_rmse_kw, abs(day.power_bias_kw), day.indoor_rmse_k) for day in calm], 0.8, axis=0)
-    mean_kw = float(np.mean([day.power_kw for day in calm]))
-    limits = np.maximum(usual * (2.2, 3.0, 2.5), (0.04 * span[POWER], 0.08 * mean_kw, 0.25))
-    odd = [
-        day
-        for day in recent
-        if (np.array([day.power_rmse_kw, abs(day.power_bias_kw), day.indoor_rmse_k]) > limits).any()
-    ]
-    if len(odd) < DRIFT_DAYS:
-        return None
-    last = odd[-1]
-    return Drift(
-        pd.Timestamp(odd[0].start).tz_convert("UTC"),
-        f"power was {last.power_rmse_kw:.1f} kW off its prediction (usually under {usual[0]:.1f}) "
-        f"and temperature {last.indoor_rmse_k:.2f} K (usually under {usual[2]:.2f})",
-    )
+def _by_hour(errors: "pd.Series[float]", hours: "pd.Index[int]") -> list[float | None]:
+    means = errors.groupby(hours).mean().reindex(range(24))
+    return [None if np.isnan(mean) else round(mean, 4) for mean in means]

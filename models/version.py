@@ -15,10 +15,11 @@ from safetensors import SafetensorError
 
 from ..data_contracts.errors import PrecoolError
 from .chain import NETWORKS, Chain
+from .drift import Drift
 from .evidence import Evidence
 from .guided import GuidedChain
 from .paper import PaperChain
-from .record import DayErrors, Drift
+from .record import DayErrors
 from .scale import Scale
 from .scoring import Scores
 

@@ -18,6 +18,7 @@ from precool.engine.retrain import promote, retrain
 from precool.engine.scenario import Period, office_scenario
 from precool.engine.simulate import Totals, simulate
 from precool.engine.strategies import Learner
+from precool.models.drift import Drift
 from precool.models.version import DamagedModelError, Version
 from precool.simulators.reference import ReferenceOffice, environment, reference_site
 
@@ -77,8 +78,32 @@ def test_an_update_that_fails_the_sanity_checks_leaves_the_old_version_in_force(
     update = retrain(SITE, inputs_for(1), first, None)
     assert promote(SITE, inputs_for(1), update).in_force is update.candidate
     promotion = promote(SITE, inputs_for(1), replace(update, candidate=spoiled(update.candidate, factor)))
-    assert promotion.in_force is first
+    assert promotion.in_force.chain is first.chain
     assert promotion.refusal
+
+
+def test_drift_and_the_new_errors_count_even_if_the_update_is_refused(inputs_for, first):
+    update = retrain(SITE, inputs_for(1), first, None)
+    drift = Drift(first.trained_until, "power was off")
+    refused = replace(update, candidate=replace(spoiled(update.candidate, np.nan), drift=drift))
+    in_force = promote(SITE, inputs_for(1), refused).in_force
+    assert in_force.day == first.day
+    assert len(in_force.record) == len(first.record) + 1
+    assert "power was off" in optimize(SITE, inputs_for(1), in_force).alerts[0]
+
+
+def test_a_change_is_found_though_no_run_took_place_for_ten_days_after_it():
+    setting = scenario(21)
+    old_ways = replace(setting, period=Period(FIRST + timedelta(20), 0, "varied", 41)).history_setpoints()
+    office, change = ReferenceOffice(setting.weather), SITE.steps(FIRST + timedelta(10))[0]
+    before = office.run(old_ways[old_ways.index < change])
+    office.capacity = 0.8
+    trends = pd.concat([before, office.run(old_ways[old_ways.index >= change])])
+    version = None
+    for n in (0, 20):
+        inputs = assemble(SITE, FIRST + timedelta(n), trends, setting.weather, setting.prices, old_ways.iloc[:0])
+        version = retrain(SITE, inputs, version, None).candidate
+    assert abs(version.drift.since - change) < timedelta(1)
 
 
 def test_a_version_that_proves_clearly_worse_than_its_parent_is_rolled_back(inputs_for, first):

@@ -42,14 +42,14 @@ class Floor:
         return pd.concat([pd.DataFrame(rows, setpoints_c.index, ["setpoint", "power", *ZONES]), around], axis=1)
 
 
-def scenario(mode="cooling", step="1h", undersized=False, days=3):
+def scenario(mode="cooling", step="1h", undersized=False, days=3, lowest_c=17):
     site = Site(
         name="floor",
         timezone="Europe/Berlin",
         mode=mode,
         step=step,
         comfort=Comfort(band=(22, 24), hours="07:00-19:00", days="Mon-Fri"),
-        limits=Limits(setpoint=(17, 29)),
+        limits=Limits(setpoint=(lowest_c, 29)),
         baseline=Baseline(occupied=23, unoccupied=23),
     )
     times = site.steps(FIRST - timedelta(18), 18 + days)
@@ -84,7 +84,7 @@ def test_a_zone_that_the_plant_cannot_hold_is_reported_and_the_others_are_not_ov
 
 
 def test_new_occupancy_hours_that_nobody_told_it_of_are_noticed_within_three_days_and_relearned():
-    setting, monday, days = scenario(days=24), 14, []
+    setting, monday, days = scenario(days=24, lowest_c=21.5), 14, []
     floor = Floor(setting.site, setting.weather, undersized=False)
     for day in simulate(replace(setting, build=lambda: nullcontext(floor)), "learned"):
         days.append(day)
@@ -94,4 +94,6 @@ def test_new_occupancy_hours_that_nobody_told_it_of_are_noticed_within_three_day
     alarmed = [n for n, day in enumerate(days) if any("drifted" in alert for alert in day.schedule.alerts)]
     assert monday < alarmed[0] <= monday + 3
     assert days[-1].scores.nrmse["L1"] < days[monday + 1].scores.nrmse["L1"] / 2
+    first_kw, last_kw = ((day.schedule.power_kw - day.truth["power"]).iloc[16:19] for day in (days[monday], days[-1]))
+    assert abs(last_kw.mean()) < first_kw.mean() / 4
     assert max(day.discomfort_kh for day in days) < 2

@@ -1,19 +1,15 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from precool.models.gate import clearly_worse
-from precool.models.record import DayErrors, find_drift, margins_k
+from precool.models.record import DayErrors, margins_k
 from precool.models.scoring import Scores
-
-SPAN = {"power": 50.0}
 
 
 def days(count, **changes):
-    starts = pd.date_range("2018-07-01", periods=count, tz="UTC")
-    return [replace(DayErrors(start.isoformat(), 1.0, 0.2, 15.0, 0.1, [], [], 0.0), **changes) for start in starts]
+    return [replace(DayErrors("2018-07-01T00:00Z", 1.0, 0.2, 15.0, 0.1, [], [], 0.0, [], []), **changes)] * count
 
 
 def test_margin_covers_nine_tenths_of_the_errors_on_its_own_side():
@@ -25,16 +21,6 @@ def test_margin_covers_nine_tenths_of_the_errors_on_its_own_side():
 def test_sensor_noise_alone_earns_next_to_no_margin():
     noise = np.random.default_rng(0).normal(0, 0.2, 200).tolist()
     assert margins_k(days(10, warm_k=noise, sensor_noise_k=0.2))[1] < 0.04
-
-
-def test_two_odd_days_are_drift_and_one_is_not():
-    record = days(12)
-    record[-1] = replace(record[-1], power_bias_kw=3.0)
-    assert find_drift(record, SPAN, None) is None
-    record[-2] = replace(record[-2], power_bias_kw=3.0)
-    drift = find_drift(record, SPAN, None)
-    assert drift.since == pd.Timestamp("2018-07-11", tz="UTC")
-    assert find_drift(record, SPAN, drift.since) is None
 
 
 @pytest.mark.parametrize(

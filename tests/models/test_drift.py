@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from precool.data_contracts.site import Baseline, Comfort, Limits, Site
+from precool.models.drift import find_drift
+from precool.models.record import DayErrors
+
+SPAN = {"power": 50.0}
+SITE = Site(
+    name="office",
+    timezone="UTC",
+    comfort=Comfort(band=(22, 24), hours="07:00-19:00", days="Mon-Fri"),
+    limits=Limits(setpoint=(20, 29)),
+    baseline=Baseline(occupied=23, unoccupied=23),
+)
+
+
+def record(last="2018-07-18", scatter=1.0):
+    """From a Sunday, by default to the third Wednesday."""
+    noise = np.random.default_rng(0).normal
+    return [
+        DayErrors(start.isoformat(), 1.0, 0.2, 15.0, 0.1, [], [], 0.0, *(scatter * noise(0, [[0.5], [0.05]], (2, 24))))
+        for start in pd.date_range("2018-07-01", last, tz="UTC")
+    ]
+
+
+def off(day, hour, kw=0.0, k=0.0):
+    spell = np.isin(np.arange(24), np.arange(hour, hour + 3) % 24)
+    return replace(
+        day, hourly_power_kw=day.hourly_power_kw + kw * spell, hourly_indoor_k=day.hourly_indoor_k + k * spell
+    )
+
+
+def test_two_odd_days_are_drift_and_one_is_not():
+    days = record("2018-07-12")
+    days[-1] = replace(days[-1], power_bias_kw=3.0)
+    assert find_drift(SITE, days, SPAN, None) is None
+    days[-2] = replace(days[-2], power_bias_kw=3.0)
+    drift = find_drift(SITE, days, SPAN, None)
+    assert drift.since == pd.Timestamp("2018-07-11", tz="UTC")
+    assert find_drift(SITE, days, SPAN, drift.since) is None
+
+
+@pytest.mark.parametrize(
+    ("mode", "hour", "error", "said"),
+    [
+        ("cooling", 16, {"kw": -4}, "from 16:00 to 19:00 its load was far below"),
+        ("cooling", 23, {"k": 0.7}, "from 23:00 to 02:00 its load was far above"),
+        ("heating", 4, {"k": 0.7}, "from 04:00 to 07:00 its load was far below"),
+    ],
+)
+def test_the_same_hours_off_twice_are_drift_though_the_days_errors_are_usual(mode, hour, error, said):
+    site, days = SITE.model_copy(update={"mode": mode}), record()
+    days[-2] = off(days[-2], hour, **error)
+    assert find_drift(site, days, SPAN, None) is None
+    days[-1] = off(days[-1], hour, **error)
+    drift = find_drift(site, days, SPAN, None)
+    assert drift.since == pd.Timestamp("2018-07-17", tz="UTC")
+    assert said in drift.finding
+
+
+def test_a_change_on_friday_is_confirmed_on_monday():
+    days = record("2018-07-23")
+    days[-4], days[-1] = off(days[-4], 16, kw=-4), off(days[-1], 16, kw=-4)
+    assert find_drift(SITE, days, SPAN, None).since == pd.Timestamp("2018-07-20", tz="UTC")
+
+
+@pytest.mark.parametrize(("hour", "kw"), [(8, -4), (16, 4)])
+def test_errors_at_other_hours_or_the_other_way_are_no_drift(hour, kw):
+    *days, before, last = record()
+    assert find_drift(SITE, [*days, off(before, 16, kw=-4), off(last, hour, kw=kw)], SPAN, None) is None
+
+
+def test_hours_that_were_always_hard_and_trifles_are_no_drift():
+    assert find_drift(SITE, [off(day, 6, kw=8) for day in record()], SPAN, None) is None
+    *days, before, last = record(scatter=0)
+    assert find_drift(SITE, [*days, off(before, 6, 0.3, 0.1), off(last, 6, 0.3, 0.1)], SPAN, None) is None
+
+
+def test_hours_without_readings_neither_raise_nor_hide_drift():
+    def without_nights(days):
+        return [replace(day, hourly_power_kw=[None] * 6 + list(day.hourly_power_kw[6:])) for day in days]
+
+    *days, before, last = record()
+    assert find_drift(SITE, without_nights([*days, before, last]), SPAN, None) is None
+    assert find_drift(SITE, without_nights([*days, off(before, 16, kw=4), off(last, 16, kw=4)]), SPAN, None)
