@@ -22,7 +22,7 @@ from precool.simulators.idf import Idf
 from precool.simulators.shipped import find_model
 
 CHANGED_ON, WATCHED_DAYS = 28, 7
-MOVED = re.compile(r"(OCC|LIGHT|EQUIP)\w*_SCH", re.IGNORECASE)
+MOVED = ("people", "lights", "electricequipment")
 
 
 def moved(schedule: tuple[str, ...], hours: int) -> tuple[str, ...]:
@@ -42,11 +42,13 @@ def moved(schedule: tuple[str, ...], hours: int) -> tuple[str, ...]:
 
 
 def with_new_hours(model: str, hours: int) -> str:
+    idf = Idf.read(find_model(model))
+    objects, names = idf.objects, {fields[2].upper() for kind in MOVED for fields in idf.of_class(kind)}
+
     def moves(fields: tuple[str, ...]) -> bool:
         parts = sum(field.lower().startswith("through") for field in fields)
-        return fields[0] == "schedule:compact" and bool(MOVED.search(fields[1])) and parts == 1
+        return fields[0] == "schedule:compact" and fields[1].upper() in names and parts == 1
 
-    objects = Idf.read(find_model(model)).objects
     if not any(map(moves, objects)):
         sys.exit(f"{model} has no schedule of people, lights or equipment to move.")
     return "".join(",\n".join(moved(fields, hours) if moves(fields) else fields) + ";\n" for fields in objects)

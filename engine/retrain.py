@@ -67,9 +67,8 @@ def retrain(site: Site, inputs: Inputs, champion: Version | None, parent: Versio
         tested, errors = _test(site, champion.chain, history, unseen, champion.forecast)
         # Day by day, or a change would pass for usual after missed runs or refused updates.
         for day in errors:
-            record = (*record, day)[-KEPT_DAYS:]
-            if champion.evidence.enough:
-                drift = find_drift(site, record, champion.chain.scale.span, drift.since if drift else None) or drift
+            record = (*record, replace(day, learning=not champion.evidence.enough))[-KEPT_DAYS:]
+            drift = find_drift(site, record, champion.chain.scale.span, drift.since if drift else None) or drift
         comparable = parent is not None and parent.made_for == champion.made_for
         if parent and comparable and clearly_worse(tested, replay(site, parent.chain, history, unseen).scores()):
             base = parent

@@ -22,6 +22,8 @@ ODD_DAYS = 2
 USUAL = 0.8
 """The quantile of the calm days' errors that counts as usual."""
 SPELL_H = 3
+SPELL_CALM_DAYS = 10
+"""At the most, as older errors are those of a chain that knew less."""
 ODD_SPELL = 4.5
 """In usual errors, of power and temperature together. The unchanged buildings of the trial reach 3.3."""
 LEAST_POWER_SHARE, LEAST_K = 0.02, 0.08
@@ -50,7 +52,7 @@ def _in_whole_days(days: Sequence[DayErrors], span: dict[str, float]) -> Drift |
     usual = np.quantile([_sizes(day) for day in calm], USUAL, axis=0)
     mean_kw = float(np.mean([day.power_kw for day in calm]))
     limits = np.maximum(usual * (2.2, 3.0, 2.5), (0.04 * span[POWER], 0.08 * mean_kw, 0.25))
-    odd = [day for day in recent if (_sizes(day) > limits).any()]
+    odd = [day for day in recent if not day.learning and (_sizes(day) > limits).any()]
     if len(odd) < ODD_DAYS:
         return None
     last = odd[-1]
@@ -68,7 +70,7 @@ def _at_one_time_of_day(site: Site, days: Sequence[DayErrors]) -> Drift | None:
     set-point, and in temperature while it doesn't, so the two are added.
     """
     middles = pd.to_datetime([day.start for day in days], utc=True) + grid.DAY / 2
-    working = list(compress(days, site.workday(middles)))
+    working = list(compress(days, site.workday(middles)))[-SPELL_CALM_DAYS - RECENT_DAYS :]
     calm, recent = working[:-RECENT_DAYS], working[-RECENT_DAYS:]
     if len(calm) < CALM_DAYS:
         return None
@@ -76,6 +78,7 @@ def _at_one_time_of_day(site: Site, days: Sequence[DayErrors]) -> Drift | None:
     indoor_k = _spells([day.hourly_indoor_k for day in working])
     least_kw = max(LEAST_POWER_SHARE * float(np.mean([day.power_kw for day in calm])), 1e-9)
     load = _in_usual_errors(power_kw, least_kw) + turn(site) * _in_usual_errors(indoor_k, LEAST_K)
+    load[[day.learning for day in recent]] = 0
     either_way = np.stack([load, -load], axis=1)
     repeated = np.sort(either_way, axis=0)[-ODD_DAYS]
     if repeated.max() <= ODD_SPELL:
@@ -90,9 +93,11 @@ def _at_one_time_of_day(site: Site, days: Sequence[DayErrors]) -> Drift | None:
 
 
 def _spells(hourly: Sequence[Sequence[float | None]]) -> Floats:
-    """(day, hour): the mean error of the spell that starts then."""
+    """(day, hour): the mean error of the spell that starts then, which may lack one hour."""
     errors = np.array(hourly, dtype=np.float64)
-    return np.asarray(np.mean([np.roll(errors, -later, axis=1) for later in range(SPELL_H)], axis=0))
+    hours = np.stack([np.roll(errors, -later, axis=1) for later in range(SPELL_H)])
+    known = np.isfinite(hours).sum(axis=0)
+    return np.asarray(np.nansum(hours, axis=0) / np.where(known >= SPELL_H - 1, known, np.nan))
 
 
 def _in_usual_errors(spells: Floats, least: float) -> Floats:

@@ -38,6 +38,8 @@ class DayErrors:
     """The error in each hour of the local clock, from midnight. None where there was no reading."""
     hourly_indoor_k: list[float | None]
     """The same, over all zones."""
+    learning: bool = False
+    """Whether the chain had yet to see what the set-point does, so that large errors were to be expected."""
 
     @classmethod
     def of(cls, site: Site, times: pd.DatetimeIndex, actual: Replay, forecast: Replay, day: int) -> Self:

@@ -62,6 +62,13 @@ def test_the_same_hours_off_twice_are_drift_though_the_days_errors_are_usual(mod
     assert said in drift.finding
 
 
+def test_errors_of_a_chain_that_was_still_learning_are_no_drift():
+    *days, before, last = record()
+    odd = [replace(off(day, 16, kw=-4), power_bias_kw=3.0) for day in (before, last)]
+    assert find_drift(SITE, [*days, *odd], SPAN, None)
+    assert find_drift(SITE, [*days, replace(odd[0], learning=True), odd[1]], SPAN, None) is None
+
+
 def test_a_change_on_friday_is_confirmed_on_monday():
     days = record("2018-07-23")
     days[-4], days[-1] = off(days[-4], 16, kw=-4), off(days[-1], 16, kw=-4)
@@ -81,9 +88,12 @@ def test_hours_that_were_always_hard_and_trifles_are_no_drift():
 
 
 def test_hours_without_readings_neither_raise_nor_hide_drift():
-    def without_nights(days):
-        return [replace(day, hourly_power_kw=[None] * 6 + list(day.hourly_power_kw[6:])) for day in days]
+    def with_gaps(days):
+        lost = [*range(6), 17]
+        return [
+            replace(day, hourly_power_kw=np.where(np.isin(range(24), lost), None, day.hourly_power_kw)) for day in days
+        ]
 
     *days, before, last = record()
-    assert find_drift(SITE, without_nights([*days, before, last]), SPAN, None) is None
-    assert find_drift(SITE, without_nights([*days, off(before, 16, kw=4), off(last, 16, kw=4)]), SPAN, None)
+    assert find_drift(SITE, with_gaps([*days, before, last]), SPAN, None) is None
+    assert find_drift(SITE, with_gaps([*days, off(before, 16, kw=4), off(last, 16, kw=4)]), SPAN, None)
