@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-FOLDERS := cli infra flows engine tasks control reporting store connectors simulators scheduling models data_contracts
+FOLDERS := cli infra web flows engine tasks control reporting store connectors simulators scheduling models data_contracts
 
 .PHONY: install demo test bench lint types constraints
 

@@ -1,6 +1,8 @@
-"""The arguments that name a site, a day or a time zone."""
+"""The arguments that name a site, a day or a time zone, and who gave them."""
 
-from datetime import date
+import getpass
+import os
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,6 +22,14 @@ def site_at(path: Path) -> "SiteFile":
     return load_site(path)
 
 
+def operator_name() -> str:
+    """Who ran the command, for the audit log."""
+    try:
+        return f"{getpass.getuser()} (command)"
+    except (KeyError, OSError):  # a container's user may have no name
+        return f"user {os.getuid()} (command)"
+
+
 def parse_date(text: str) -> date:
     try:
         day = date.fromisoformat(text)
@@ -28,6 +38,15 @@ def parse_date(text: str) -> date:
     if not 1900 <= day.year <= 2200:
         raise typer.BadParameter(f"{day} is not between the years 1900 and 2200.")
     return day
+
+
+def parse_time(text: str) -> datetime:
+    try:
+        if ":" in text:
+            return datetime.fromisoformat(text)
+    except ValueError:
+        pass
+    raise typer.BadParameter(f'"{text}" is not a date and a time. Write them like "2026-07-21 18:00".')
 
 
 def check_timezone(timezone: str | None) -> None:

@@ -8,7 +8,9 @@ from .onboarding.assess import assess
 from .onboarding.discover import discover, points
 from .onboarding.init import init
 from .onboarding.read import read
+from .operation.actions import cancel, closure, demand_response, event, override, pause, resume
 from .operation.backup import backup, restore
+from .operation.console import console, user
 from .operation.control import apply, audit, release
 from .operation.quarantine import quarantine
 from .operation.report import report
@@ -17,6 +19,7 @@ from .operation.run import backfill, run
 from .operation.serve import deploy, serve
 from .operation.status import status
 from .simulation.demo import demo
+from .simulation.rehearse import rehearse
 from .simulation.simulate import simulate
 from .simulation.simulate_device import simulate_device
 from .simulation.study import study
@@ -38,13 +41,18 @@ def _precool() -> None:
     """
 
 
-ONBOARDING = demo, read, init, assess, discover, points
-RUNNING = run, backfill, serve, deploy, apply, release
+ONBOARDING = demo, rehearse, read, init, assess, discover, points
+RUNNING = run, backfill, serve, deploy, console, user, apply, release
+ACTING = pause, resume, override, event, closure, demand_response, cancel
 UPKEEP = audit, report, status, quarantine, rollback, backup, restore
 SIMULATION = simulate, simulate_device, study
-for subcommand in (*ONBOARDING, *RUNNING, *UPKEEP, *SIMULATION):
+for subcommand in (*ONBOARDING, *RUNNING, *ACTING, *UPKEEP, *SIMULATION):
     app.command()(subcommand)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     app(arguments, prog_name="precool")
+
+
+if __name__ == "__main__":  # as serve starts its console
+    main()

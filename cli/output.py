@@ -1,19 +1,16 @@
 """What every command shares: one result on standard output, all else on standard error, and the exit codes."""
 
-import json
 import logging
-import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from datetime import date
 from enum import IntEnum
-from pathlib import PurePath
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
+from ..data_contracts import plain
 from ..data_contracts.errors import BadInputError, PrecoolError
 
 if TYPE_CHECKING:
@@ -50,7 +47,9 @@ class Output:
 
     def announce(self, payload: Mapping[str, object], *lines: str) -> None:
         """Print the result now, for a command that carries on."""
-        os.write(self.stdout, "".join(f"{line}\n" for line in ([_json(payload)] if self.as_json else lines)).encode())
+        os.write(
+            self.stdout, "".join(f"{line}\n" for line in ([plain.as_json(payload)] if self.as_json else lines)).encode()
+        )
         self.is_shown = True
 
 
@@ -68,7 +67,7 @@ def command(as_json: bool) -> Iterator[Output]:
         print(error, file=sys.stderr)
         output.result({"error": str(error)}, code=ExitCode.FAILED)
     if as_json and not output.is_shown:
-        print(_json(output.payload))
+        print(plain.as_json(output.payload))
     else:
         console = _console(stderr=False)
         for part in output.summary:
@@ -106,26 +105,6 @@ def _console(stderr: bool) -> "Console":
     from rich.console import Console
 
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-
-
-def _json(payload: Mapping[str, object]) -> str:
-    try:
-        return json.dumps(payload, allow_nan=False, default=_plain)  # much quicker, where there is no NaN to replace
-    except (TypeError, ValueError):
-        return json.dumps(_plain(payload), allow_nan=False)
-
-
-def _plain(value: object) -> object:
-    """As JSON can hold it: dates in ISO form, paths as text, and null for what is not a number."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, date):
-        return value.isoformat()
-    return str(value) if isinstance(value, PurePath) else value
 
 
 @contextmanager

@@ -58,11 +58,14 @@ def command(book: Logbook, today: Schedule, step: pd.Timestamp) -> Applied:
     why, hindered = f"The {'baseline' if is_fallback else 'plan'} for {today.day}.", hindrances(book)
     site, (safe,) = cleared(book, [today], step)
     planned_c, due_c, unsafe = due_at(today, step), due_at(safe, step), []
-    held = book.handed_back("comfort", "stale")
+    overridden = book.overridden()
+    held = {group: it for group, it in book.handed_back("comfort").items() if group not in overridden}
+    held |= book.handed_back("stale")
     for group in (group for group in site.groups if group not in hindered and group not in held):
         loops = [loop for loop in site.loops if loop.group == group]
         if (
             is_fallback
+            and group not in overridden
             and not book.file.reverts_by_itself
             and not all(loop.limits.setpoint.holds(planned_c[loop.column]) for loop in loops)
         ):
@@ -102,10 +105,9 @@ def _orders(
     """
     allowed, due = dict[str, Range](), dict[str, float]()
     for loop in loops:
-        own = allowed[loop.column] = Range(
-            *(float(end[0]) for end in site.of(loop).setpoint_limits(pd.DatetimeIndex([step])))
-        )
+        low, high = (float(end[0]) for end in site.of(loop).without_overrides.setpoint_limits(pd.DatetimeIndex([step])))
         due[loop.column] = due_c[loop.column]
+        own = allowed[loop.column] = Range(min(low, due[loop.column]), max(high, due[loop.column]))
         if per_h := loop.limits.setpoint_change_per_h:
             before_c, most_k = _ran_c(book, loop, step) or due[loop.column], per_h * site.step_h
             due[loop.column] = float(np.clip(np.clip(due[loop.column], before_c - most_k, before_c + most_k), *own))

@@ -53,11 +53,11 @@ def cleared(
     with book.visit() as bus:
         clear_c, site = clear_of_opposite(book.file, bus), commandable(book.file)
     if not is_new and any(book.context.store.plans.is_outdated(schedule.day) for schedule in schedules):
-        site = _with(site, lambda loop: {"occupied_setpoint": None})
+        site = site.with_limits(lambda loop: {"occupied_setpoint": None})
     if clear_c != SETPOINTS_C:
         days = [site.steps(schedule.day) for schedule in schedules]
         times = days[0].append(days[1:]) if book.file.is_dated else [step]
-        low, high = site.setpoint_limits(pd.DatetimeIndex(times))
+        low, high = site.without_overrides.setpoint_limits(pd.DatetimeIndex(times))
         if ((high < clear_c.low - 1e-9) | (low > clear_c.high + 1e-9)).any():
             raise EquipmentError(
                 f"No set-point within the site's limits is a dead-band clear of the opposite one, which leaves "
@@ -78,9 +78,4 @@ def narrowed(site: Site, within: Range) -> Site:
 
 
 def _limited(site: Site, within: Callable[[Loop], Floats]) -> Site:
-    return _with(site, lambda loop: {"setpoint": Range(*np.clip(within(loop), *loop.limits.setpoint).tolist())})
-
-
-def _with(site: Site, limits: Callable[[Loop], dict[str, Range | None]]) -> Site:
-    loops = [loop.model_copy(update={"limits": loop.limits.model_copy(update=limits(loop))}) for loop in site.loops]
-    return site.model_copy(update={"limits": loops[0].limits, "zoning": tuple(loops) if site.zoning else ()})
+    return site.with_limits(lambda loop: {"setpoint": Range(*np.clip(within(loop), *loop.limits.setpoint).tolist())})

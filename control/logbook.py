@@ -22,6 +22,7 @@ from ..data_contracts.signals import grid
 from ..data_contracts.site_file import remembered
 from ..data_contracts.site_file.equipment import ToWebhook
 from ..data_contracts.site_file.load import SiteFile
+from ..data_contracts.site_file.site import Site
 from ..data_contracts.site_file.targets import Destination, Target, targets_of
 from ..reporting.wording import groups_meant
 from ..store.context import SiteContext, open_site
@@ -43,7 +44,9 @@ class Logbook:
         `buses` lets what has been learned of the network outlive this step.
         """
         self.has_site = has_site
-        self.context, self.file, self.site, self.clock = context, context.file, context.site, context.clock
+        self.context, self.clock = context, context.clock
+        self.present: dict[str, float] = {}
+        """What has been read of the sensors and set-points, by their columns."""
         self.writes: list[Write] = []
         self.unrecorded: list[Incident] = []
         """What the store could not take, to be notified all the same."""
@@ -53,14 +56,25 @@ class Logbook:
         self.forget()
 
     @property
+    def file(self) -> SiteFile:
+        return self.context.file
+
+    @property
+    def site(self) -> Site:
+        return self.context.site
+
+    @property
     def control(self) -> Control:
         return self.context.store.control
 
     def forget(self) -> None:
         """What has been read of the equipment and the plans."""
-        self._plans.clear()
+        self.forget_plans()
         for bus in self.buses.values():
             bus.forget()
+
+    def forget_plans(self) -> None:
+        self._plans.clear()
 
     @staticmethod
     def way_to(place: Destination) -> str:
@@ -125,6 +139,10 @@ class Logbook:
         known = [*self.control.incidents(since=self.clock()), *self.unrecorded]
         lasting = [incident for incident in known if incident.kind in kinds and incident.ended is None]
         return {group: incident for incident in lasting[::-1] for group in groups_meant(self.site, incident.cause)}
+
+    def overridden(self) -> set[str]:
+        """The groups whose set-points an operator has moved. That stands even after a comfort trip."""
+        return {it.group for it in self.site.actions if it.kind == "override" and it.group and it.is_open(self.clock())}
 
     def end(self, kinds: tuple[IncidentKind, ...], groups: Collection[str]) -> None:
         """The lasting incidents of these kinds that held back any of these groups."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..connectors.equipment.connect import bus_to
-from ..connectors.equipment.link import COUNTERS, Bus
+from ..connectors.equipment.link import COUNTERS, Bus, with_rates
 from ..connectors.schedule_file import SIDE_KEYS
 from ..data_contracts.checks.findings import label
 from ..data_contracts.control import Applied, EquipmentError, RefusedError
@@ -18,6 +18,7 @@ from ..data_contracts.signals.glossary import POWER, SAMPLES, TRENDS
 from ..data_contracts.site_file.points import BacnetPoint, Point
 from ..data_contracts.site_file.targets import Target
 from ..store.context import SiteContext
+from ..store.present import PresentValues, keep_present
 from .logbook import Logbook
 
 RECENT = grid.DAY
@@ -53,6 +54,7 @@ def sample(book: Logbook) -> Sample:
     with book.visit() as bus:
         bus.survey(file.sensors.values(), file.targets)
         read = read_points(bus, file.sensors)
+    book.present |= read.values
     if now - (step := book.site.step_at(now)) <= book.site.step_length / 2:
         book.context.store.readings.keep(step - book.site.step_length, read.values, overrule=False)
     silences = [failure for failure in read.failures.values() if not isinstance(failure, RefusedError)]
@@ -75,6 +77,7 @@ def sample_setpoints(book: Logbook, applied: Applied) -> None:
                 with suppress(EquipmentError):
                     values[loop.column] = _mean_setpoint_c(book, own)
     known = {column: value for column, value in values.items() if value is not None}
+    keep_present(book.file, PresentValues(book.clock(), book.present | known))
     book.context.store.readings.keep(book.site.step_at(book.clock()), known, overrule=False)
 
 
@@ -90,15 +93,6 @@ def recent(book: Logbook) -> pd.DataFrame:
     steps, columns = grid.steps_between(now - RECENT, now, step := book.site.step_length), [POWER, *book.file.zones]
     first, second = (it.reindex(index=steps, columns=columns).to_numpy() for it in (stored, with_rates(sampled, step)))
     return pd.DataFrame(np.where(np.isnan(first), second, first), steps, columns)
-
-
-def with_rates(samples: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
-    """With each running total as the power that it shows."""
-    for rate, counter in COUNTERS.items():
-        if counter in samples:
-            rate_kw = (samples[counter] - samples[counter].shift(freq=step).reindex(samples.index)) / (step / grid.HOUR)
-            samples = samples.drop(columns=counter).combine_first(rate_kw.where(rate_kw >= 0).to_frame(rate))
-    return samples
 
 
 def fill_from_logs(context: SiteContext) -> None:

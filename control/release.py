@@ -2,7 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 
+import pandas as pd
+
+from ..data_contracts.actions import OperatorAction
 from ..data_contracts.control import Applied, ControlState, IncidentKind, RefusedError
 from ..data_contracts.secrets import describe
 from ..data_contracts.signals import grid
@@ -13,6 +17,9 @@ from .logbook import Logbook
 
 ABANDONED_AFTER = 7 * grid.DAY
 """How long steps keep trying to release a point that the site file no longer names, from the first try."""
+PAUSED_IN_PREFECT = (
+    "Its schedule is paused in Prefect, so the building runs by itself. Turn the schedule on to take it back."
+)
 UNRELEASED = "The release is not confirmed, so a command may still be in force."
 
 
@@ -31,6 +38,9 @@ def release(
     if by_hand and to and to.write:
         with suppress(OSError):
             book.file.state_folder.mkdir(parents=True, exist_ok=True)
+        with suppress(Exception):  # an earlier pause may be one that ends by itself
+            if (earlier := book.lasting("released")) and earlier.cause != why:
+                book.control.end(("released",), book.clock())
         book.note("released", why, lasts=True)  # first, so that a step that is under way does not write again
         if book.unrecorded:
             book.context.tell("The store could not record the release, so stop whatever runs the steps as well.")
@@ -49,10 +59,42 @@ def release_for(book: Logbook, kind: IncidentKind, cause: str, groups: Collectio
     return released
 
 
+def expire(book: Logbook) -> None:
+    """End the operators' actions whose time is up, and a pause that something else has ended or replaced."""
+    now = book.clock()
+    for action in book.context.store.actions.unended():
+        if not action.is_open(now):
+            end_action(book, action, action.end)
+        elif action.kind == "pause" and pause_cause(action) != ((pause := book.lasting("released")) and pause.cause):
+            end_action(book, action, now)
+
+
+def end_action(book: Logbook, action: OperatorAction, at: pd.Timestamp) -> None:
+    """A plan that was made around an override gets back the set-points that it had, which needs no model."""
+    store, step = book.context.store, book.site.step_at(at)
+    columns = {loop.side: loop.column for loop in book.site.loops if loop.group == action.group}
+    freed = [it for it in action.held if it.step >= step and it.side in columns]
+    for plan in filter(None, map(book.plan_for, {grid.local_day(it.step, book.site.timezone) for it in freed})):
+        setpoints_c = plan.schedule.setpoints_c.copy()
+        for it in (it for it in freed if it.step in setpoints_c.index):
+            setpoints_c.loc[it.step, columns[it.side]] = it.planned_c
+        store.plans.add(replace(plan, schedule=replace(plan.schedule, setpoints_c=setpoints_c)))
+    if action.kind == "pause":
+        book.control.end(("released",), at, pause_cause(action))
+    store.actions.end(action, at)
+    book.context.read_actions()
+    book.forget_plans()
+
+
+def pause_cause(pause: OperatorAction) -> str:
+    return f"{pause.who}: {pause.text}"
+
+
 def reconcile(book: Logbook) -> None:
     """Release what an earlier site file commanded and this one doesn't, and report a write that a crash cut short."""
     to = book.file.equipment
     book.catch_up()
+    expire(book)
     ours = {place.point for place in book.file.destinations if to and to.write}
     for point in book.control.cut_short() & ours:
         book.note("alert", f"Precool stopped in the middle of a write to {point}. It is put right now.")

@@ -13,6 +13,7 @@ from ..connectors.equipment.link import COUNTERS, Bus
 from ..data_contracts.control import EquipmentError
 from ..data_contracts.signals.glossary import SETPOINT, signal_of, zone_columns
 from ..data_contracts.site_file.load import SiteFile
+from ..data_contracts.site_file.site import Site
 from ..scheduling.trip import RESOLUTION_K
 from .readings import read_points
 
@@ -38,6 +39,14 @@ def read_minute(file: SiteFile, bus: Bus) -> dict[str, float]:
     return values
 
 
+def by_column(file: SiteFile, values: Mapping[str, float]) -> dict[str, float]:
+    """With each set-point as the mean of its points."""
+    sensors, setpoints = dict(values), defaultdict[str, list[float]](list)
+    for target in (target for target in file.targets if target.point in sensors):
+        setpoints[target.column].append(sensors.pop(target.point))
+    return sensors | {column: fmean(own) for column, own in setpoints.items()}
+
+
 @dataclass
 class Sampler:
     """One step's samples. Each is taken for the minute that it ends."""
@@ -50,7 +59,11 @@ class Sampler:
     _outside = frozenset[str]()
 
     def __post_init__(self) -> None:
-        site, self._zones = self.file.site, zone_columns(self.file.sensors)
+        self._zones = zone_columns(self.file.sensors)
+        self.watch(self.file.site)
+
+    def watch(self, site: Site) -> None:
+        """Its bands, which an operator may change within the step."""
         low, high = site.bands(pd.DatetimeIndex([self.step - site.step_length, self.step]), self._zones)
         self._bands = low[1], high[1]
         self._is_opening = np.isinf(low[0])
@@ -86,9 +99,6 @@ class Sampler:
         """By column. A running total is as it ended, and a set-point the mean of its points."""
         least = LEAST_SHARE * self.file.site.step_h * 60
         means = {name: total / count for name, (total, count) in self._sums.items() if count >= least}
-        setpoints = defaultdict[str, list[float]](list)
-        for target in (target for target in self.file.targets if target.point in means):
-            setpoints[target.column].append(means.pop(target.point))
         totals = {name: self._last[name] for name in COUNTERS.values() if name in self._last}
         means = {name: mean for name, mean in means.items() if name not in COUNTERS.values()}
-        return means | totals | {column: fmean(own) for column, own in setpoints.items()}
+        return by_column(self.file, means) | totals

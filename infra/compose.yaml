@@ -1,4 +1,4 @@
-# PostgreSQL, Prefect's server, MLflow and a worker. See docs/deployment.md.
+# PostgreSQL, Prefect's server, MLflow, a worker and the console. See docs/deployment.md.
 # It refuses to start until .env, a copy of env.example, has every password.
 name: precool
 
@@ -101,6 +101,27 @@ services:
     healthcheck:
       <<: *patience
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/health')"]
+
+  console:
+    <<: *precool
+    command: [precool, console, --dir, /sites, --host, 0.0.0.0, --port, "8420"]
+    env_file:
+      - { path: worker.env, required: false } # it plans again after an action, as the worker would; and PRECOOL_API_TOKEN
+    environment:
+      <<: *database
+      PRECOOL_HOME: /var/lib/precool
+      PRECOOL_STORE_URL: postgresql:///precool
+      PRECOOL_ADMIN_PASSWORD: ${CONSOLE_PASSWORD:?Set it in .env}
+      PRECOOL_CONSOLE_NAMES: ${LISTEN_ON:-127.0.0.1},${CONSOLE_PUBLIC_NAME:-localhost}
+    volumes:
+      - workspace:/var/lib/precool
+      - ${SITES:?Set it in .env}:/sites
+    ports: ["${LISTEN_ON:-127.0.0.1}:8420:8420"]
+    depends_on:
+      postgres: { condition: service_healthy }
+    healthcheck:
+      <<: *patience
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8420/healthz')"]
 
 volumes:
   postgres:

@@ -14,20 +14,22 @@ import pandas as pd
 from ..connectors.equipment.connect import bus_to
 from ..connectors.equipment.link import Bus
 from ..control.logbook import Logbook, open_logbook
-from ..control.sampler import Sampler, read_minute
+from ..control.release import PAUSED_IN_PREFECT
+from ..control.sampler import Sampler, by_column, read_minute
 from ..data_contracts.control import Applied
 from ..data_contracts.secrets import describe
 from ..data_contracts.site_file.load import SiteFile, load_site
 from ..flows.handback import hand_back
 from ..store.context import SiteContext, open_site, utc_now
+from ..store.present import PresentValues, keep_present
 from ..store.site_store import BusyError
+from ..tasks.actions.effect import last_acted_ns
 from ..tasks.step import plan_again, take_step
 
 log = logging.getLogger(__name__)
 
 MINUTE = pd.Timedelta(minutes=1)
 TROUBLE_RETRIED = 5 * MINUTE
-PAUSED = "Its schedule is paused in Prefect, so the building runs by itself. Turn the schedule on to take it back."
 WORKERS = 16
 
 
@@ -52,9 +54,16 @@ class Resident:
     _changed_ns: int = 0
     _mistake: str = ""
     _sampled: pd.Timestamp | None = None
+    _acted_ns: int = 0
+    _expires: pd.Timestamp | None = None
+    """When the next of the operators' actions does."""
 
     def is_waiting(self) -> bool:
-        return self.is_due or self.clock().floor("min") != self._sampled
+        return self.is_due or self.clock().floor("min") != self._sampled or self._has_action()
+
+    def _has_action(self) -> bool:
+        """Whether one has been taken, by whatever process, or has expired since the last step."""
+        return last_acted_ns(self.file) != self._acted_ns or bool(self._expires and self.clock() >= self._expires)
 
     def tick(self) -> None:
         """Take the minute's sample, and a step if one starts, is asked for, or the sample calls for it."""
@@ -62,15 +71,16 @@ class Resident:
         self._reload()
         if now.floor("min") != self._sampled:
             self._sampled, step = now.floor("min"), self.file.site.step_at(now)
-            values = self._read()
+            if values := self._read():
+                keep_present(self.file, PresentValues(now, by_column(self.file, values)))
             if self._sampler and now - self._sampler.step < self.file.site.step_length + MINUTE:
                 self.is_due |= self._sampler.add(values, now)
             if not self._sampler or self._sampler.step != step:
                 ended, self._sampler, self.is_due = self._sampler, Sampler(self.file, step), True
             is_troubled = self.last and (self.last.state == "failed" or self._is_partial(self.last))
             self.is_due |= bool(self.last and is_troubled and now - self.last.time >= TROUBLE_RETRIED)
-        if self.is_due:
-            self.is_due = False
+        if self.is_due or self._has_action():
+            self.is_due, self._acted_ns, self._expires = False, last_acted_ns(self.file), None
             self.last, self.has_news = self._step(ended), True
             if self._sampler and self.last.writes:
                 self._sampler.has_written()
@@ -117,9 +127,17 @@ class Resident:
                 book.clock = book.context.clock = self.clock
                 with suppress(Exception):  # if the store has failed, the step releases the building for it
                     self._record(book, ended)
-                return take_step(book, later=partial(setattr, self, "wants_new_plan", True))
+                applied = take_step(book, later=partial(setattr, self, "wants_new_plan", True))
+                with suppress(Exception):
+                    self._follow_actions(book)
+                return applied
         except Exception as failure:
             return hand_back(self.file, f"The step could not run. {describe(failure)}", tell=True)
+
+    def _follow_actions(self, book: Logbook) -> None:
+        self._expires = min((it.until for it in book.context.store.actions.unended() if it.until), default=None)
+        if self._sampler and book.site.actions:
+            self._sampler.watch(book.site)
 
     def _record(self, book: Logbook, ended: Sampler | None) -> None:
         if ended:
@@ -127,9 +145,9 @@ class Resident:
         if self._mistake:
             book.note("alert", self._mistake)
         if self.is_paused and self.file.equipment and self.file.equipment.write:
-            book.note("released", PAUSED, lasts=True)
-        elif self.is_paused is False and (pause := book.lasting("released")) and pause.cause == PAUSED:
-            book.control.end(("released",), book.clock(), PAUSED)
+            book.note("released", PAUSED_IN_PREFECT, lasts=True)
+        elif self.is_paused is False and (pause := book.lasting("released")) and pause.cause == PAUSED_IN_PREFECT:
+            book.control.end(("released",), book.clock(), PAUSED_IN_PREFECT)
 
 
 @contextmanager

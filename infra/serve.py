@@ -22,7 +22,7 @@ from ..data_contracts.site_file.load import SiteFile
 from ..flows.handback import hand_back
 from ..flows.workspace import bypass_proxy, keep_state_in
 from ..store.mirror import links, tracking
-from . import servers
+from . import console, servers
 from .servers import Server
 
 log = logging.getLogger(__name__)
@@ -41,6 +41,7 @@ class Places:
     mlflow_port: int | None = None
     prefect_url: str | None = None
     mlflow_url: str | None = None
+    console_port: int | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Serving:
     deployments: list[str]
     drift_urls: dict[str, str]
     """Each site's drift in MLflow, by its slug."""
+    console_url: str = ""
 
 
 def serve(files: Sequence[SiteFile], places: Places, announce: Callable[[Serving], None]) -> None:
@@ -61,6 +63,10 @@ def serve(files: Sequence[SiteFile], places: Places, announce: Callable[[Serving
             f"On {places.host}, anyone who can reach Prefect's server could run code on this machine. "
             "Set PREFECT_API_AUTH_STRING to USER:PASSWORD."
         )
+    console.public_names()
+    places = replace(
+        places, console_port=servers.choose_port(places.host, places.console_port, console.PORT, "--console-port")
+    )
     with ExitStack() as stack:
         stop = stack.enter_context(_stop_signals())
         for file in files:
@@ -68,7 +74,9 @@ def serve(files: Sequence[SiteFile], places: Places, announce: Callable[[Serving
         _hand_back(files, "The service started.")
         try:
             with ExitStack() as control:
-                _keep_up(files, places, stop, lambda serving: _take_control(control, files, announce, serving))
+                _keep_up(
+                    files, places, stop, lambda serving: announce(_take_control(control, files, places, stop, serving))
+                )
         finally:
             unreleased = _hand_back(files, "The service stopped.")
     if unreleased:
@@ -76,8 +84,8 @@ def serve(files: Sequence[SiteFile], places: Places, announce: Callable[[Serving
 
 
 def _take_control(
-    stack: ExitStack, files: Sequence[SiteFile], announce: Callable[[Serving], None], serving: Serving
-) -> None:
+    stack: ExitStack, files: Sequence[SiteFile], places: Places, stop: Event, serving: Serving
+) -> Serving:
     from .catch_up import catching_up
     from .recorder import recording
     from .resident import Resident, control_loop
@@ -86,7 +94,10 @@ def _take_control(
     stack.enter_context(control_loop(residents))
     stack.enter_context(recording(residents))
     stack.enter_context(catching_up(files))
-    announce(serving)
+    assert places.console_port
+    url = stack.enter_context(console.supervised_console(files, places.host, places.console_port))
+    console.wait_for_console(url, stop.is_set)
+    return replace(serving, console_url=url)
 
 
 def _keep_up(files: Sequence[SiteFile], places: Places, stop: Event, first_up: Callable[[Serving], None]) -> None:

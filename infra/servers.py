@@ -82,7 +82,7 @@ def choose_port(host: str, wanted: int | None, usual: int, option: str) -> int:
 
 
 def prefect_server(workspace: Path, host: str, port: int) -> AbstractContextManager[Server]:
-    home, url = workspace / "prefect", _url(host, port)
+    home, url = workspace / "prefect", url_of(host, port)
     settings = {
         "PREFECT_HOME": str(home),
         "PREFECT_API_URL": f"{url}/api",
@@ -94,7 +94,7 @@ def prefect_server(workspace: Path, host: str, port: int) -> AbstractContextMana
     if password := os.environ.get("PREFECT_API_AUTH_STRING"):
         settings["PREFECT_SERVER_API_AUTH_STRING"] = password
     command = ["prefect", "server", "start", "--host", host, "--port", str(port)]
-    return _child(prefect_at(url), command, settings, home / "server.log")
+    return child(prefect_at(url), command, settings, home / "server.log")
 
 
 def mlflow_server(workspace: Path, host: str, port: int) -> AbstractContextManager[Server]:
@@ -108,7 +108,7 @@ def mlflow_server(workspace: Path, host: str, port: int) -> AbstractContextManag
     }
     command = ["mlflow", "server", "--host", host, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
     command += ["--default-artifact-root", (workspace / "artifacts").as_uri()]
-    return _child(mlflow_at(_url(host, port)), command, settings, workspace / "mlflow.log")
+    return child(mlflow_at(url_of(host, port)), command, settings, workspace / "mlflow.log")
 
 
 def mlflow_names(host: str, port: int) -> dict[str, str]:
@@ -124,7 +124,7 @@ def mlflow_names(host: str, port: int) -> dict[str, str]:
     if host in EVERY_ADDRESS:
         own = (it for each in psutil.net_if_addrs().values() for it in each)
         names = [socket.gethostname(), *(it.address for it in own if it.family in (socket.AF_INET, socket.AF_INET6))]
-    origins = [_url(name.lower(), port) for name in names]
+    origins = [url_of(name.lower(), port) for name in names]
     if public:
         if not re.fullmatch(r"[\w.-]+(:\d+)?", public):
             raise BadInputError("MLFLOW_PUBLIC_NAME must be the proxy's name alone, like mlflow.example.com.")
@@ -134,13 +134,13 @@ def mlflow_names(host: str, port: int) -> dict[str, str]:
     return {"MLFLOW_SERVER_ALLOWED_HOSTS": ",".join(hosts), "MLFLOW_SERVER_CORS_ALLOWED_ORIGINS": ",".join(origins)}
 
 
-def _url(host: str, port: int) -> str:
+def url_of(host: str, port: int) -> str:
     reached = EVERY_ADDRESS.get(host, host)
     return f"http://[{reached}]:{port}" if ":" in reached else f"http://{reached}:{port}"
 
 
 @contextmanager
-def _child(server: Server, module: list[str], settings: Mapping[str, str], log: Path) -> Iterator[Server]:
+def child(server: Server, module: list[str], settings: Mapping[str, str], log: Path) -> Iterator[Server]:
     log.parent.mkdir(parents=True, exist_ok=True)
     python = [sys.executable, "-P", "-m"]
     with log.open("ab") as output:

@@ -37,6 +37,13 @@ class Group:
     def band(self) -> str:
         return " to ".join(map(self._shown, self.loops[0].comfort.band))
 
+    def band_at(self, now: pd.Timestamp) -> tuple[float, float, bool]:
+        """Its edges in that step, and whether people are in."""
+        site = self.site.of(self.loops[0])
+        step = pd.DatetimeIndex([site.step_at(now)])
+        (low,), (high,) = site.without_overrides.band(step)
+        return float(low), float(high), bool(site.occupied(step)[0])
+
     @property
     def baselines(self) -> list[str]:
         return [" / ".join(map(self._shown, (it.baseline.occupied, it.baseline.unoccupied))) for it in self.loops]

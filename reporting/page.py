@@ -1,9 +1,10 @@
 """The report and the fleet's index: HTML pages that need no other file and run no script."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from ..data_contracts.checks.findings import label
+from ..data_contracts.day import Schedule
 from ..data_contracts.results import Savings
 from ..store.site_store import Store
 from . import wording
@@ -19,17 +21,11 @@ from .chart import legend_of, swatch
 from .day_charts import CHARTED_DAYS, DayCharts
 from .headline import COMFORTABLE_KH, comfort_headline, drift_sentence, model_headline, saving_headline
 from .plan_plot import Course
-from .standing import Health, Standing
+from .standing import HEALTH, Health, Standing
 
 COMPARED_DAYS = 5
 LISTED_DAYS = 31
 LISTED_EVENTS = 30
-HEALTH = {
-    Health.OK: "All is well",
-    Health.WATCH: "Worth a look",
-    Health.FALLBACK: "On its baseline",
-    Health.FAILING: "Needs attention",
-}
 MODES = {
     "simulation": ("Simulation", "The building is simulated, and so are all its results."),
     "shadow": ("Shadow mode", "Precool plans each day, but changes nothing in the building."),
@@ -51,25 +47,44 @@ class Listed:
     def health(self) -> Health:
         return self.standing.health if self.standing else Health.FAILING
 
+    @property
+    def state(self) -> tuple[str, str]:
+        return self.standing.state if self.standing else ("failing", HEALTH[Health.FAILING])
+
+
+def worst_first(sites: Iterable[Listed]) -> list[Listed]:
+    return sorted(sites, key=lambda site: (-site.health, site.name.casefold()))
+
+
+def shown_plans(standing: Standing, store: Store) -> list[tuple[str, Schedule, Course, bool]]:
+    """Today's and tomorrow's, or else the latest: each with its title, and whether it has begun."""
+    titles = {standing.today: "Today's plan", standing.today + timedelta(1): "Tomorrow's plan"}
+    days = [day.day for day in standing.days if day.day in titles and standing.mode != "simulation"]
+    shown = {day: titles[day] for day in days}
+    if standing.days[-1].day not in shown:
+        shown[standing.days[-1].day] = "The latest plan"
+    return [
+        (title, plan.schedule, Course(standing.file, store, [plan.schedule]), title == titles[standing.today])
+        for day, title in shown.items()
+        if (plan := store.plans.of(day))
+    ]
+
 
 def page(standing: Standing, store: Store, data_docs: str | None) -> str:
     """`data_docs` is a link to them."""
     file, site, settlements = standing.file, standing.file.site, standing.settlements
     headings = store.plans.headings()
     last = store.plans.load(headings[standing.days[-1].day])
-    ahead = Course(file, store, [last.schedule])
     compared = [day for day in settlements if day in headings and (max(settlements) - day).days < COMPARED_DAYS]
     behind = Course(file, store, [store.plans.load(headings[day]).schedule for day in compared]) if compared else None
     months = groupby(standing.running, lambda day: f"{day.day:%B %Y}")
-    when = {0: "Today's plan", 1: "Tomorrow's plan"}.get((last.schedule.day - standing.today).days)
     return _render(
         "page.html",
         standing=standing,
         file=file,
         site=site,
         last=last,
-        plan_title=when if when and standing.mode != "simulation" else "The latest plan",
-        ahead=ahead,
+        plans=shown_plans(standing, store),
         behind=behind,
         compared=compared,
         over_days=DayCharts(standing),
@@ -82,8 +97,8 @@ def page(standing: Standing, store: Store, data_docs: str | None) -> str:
 
 
 def index(sites: Sequence[Listed], now: pd.Timestamp) -> str:
-    ordered = sorted(sites, key=lambda site: (-site.health, site.name.casefold()))
-    return _render("page_index.html", sites=ordered, troubled=sum(site.health > Health.OK for site in sites), now=now)
+    troubled = sum(site.health > Health.OK for site in sites)
+    return _render("page_index.html", sites=worst_first(sites), troubled=troubled, now=now)
 
 
 def _events(standing: Standing) -> list[tuple[str, str, str]]:
@@ -111,8 +126,14 @@ def _quarantined(held: pd.DataFrame) -> list[tuple[str, str, int, pd.Timestamp]]
 
 
 def _render(template: str, **facts: object) -> str:
+    return templates().get_template(template).render(facts)
+
+
+@cache
+def templates(*folders: Path) -> Environment:
+    """The report's, and those in `folders`. All that they are given is escaped."""
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
+        loader=FileSystemLoader([Path(__file__).parent, *folders]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -125,10 +146,8 @@ def _render(template: str, **facts: object) -> str:
         "svg": lambda chart: Markup(chart.svg()),
         "swatch": lambda series: Markup(swatch(series)),
     }
-    return environment.get_template(template).render(
-        facts,
+    environment.globals.update(
         say=wording,
-        HEALTH=HEALTH,
         MODES=MODES,
         LISTED_EVENTS=LISTED_EVENTS,
         CHARTED_DAYS=CHARTED_DAYS,
@@ -138,3 +157,4 @@ def _render(template: str, **facts: object) -> str:
         model_headline=model_headline,
         drift_sentence=drift_sentence,
     )
+    return environment

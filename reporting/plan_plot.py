@@ -7,13 +7,16 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from ..connectors.equipment.link import with_rates
 from ..data_contracts.day import Floats, Schedule
+from ..data_contracts.signals import grid
 from ..data_contracts.signals.glossary import (
     FUEL,
     OUTDOOR_TEMP,
     POWER,
     PRICE,
     PRICES,
+    SAMPLES,
     TRENDS,
     WEATHER,
 )
@@ -40,9 +43,13 @@ class Course:
         self.across = 1 + (len(file.site.groups) > 2) + (len(file.site.groups) > 8)
         """How many groups' charts stand side by side."""
         self._checked = {
-            source: store.quarantine.checked(source, store.readings.of(source).reindex(self._steps))
+            source: store.quarantine.checked(source, store.readings.over(source, self._steps))
             for source in (TRENDS, WEATHER, PRICES)
         }
+        if file.equipment and self._checked[TRENDS].isna().all(axis="columns").any():  # samples join them the next day
+            logged, sampled = self._checked[TRENDS], store.readings.over(SAMPLES, self._steps)
+            newer = sampled.index > (store.readings.last_step(TRENDS) or self._steps[0] - grid.DAY)
+            self._checked[TRENDS] = logged.combine_first(with_rates(sampled, file.site.step_length)[newer])
         self._actual = "actual, simulated" if isinstance(file.trends, Simulator) else "measured"
 
     def price(self) -> Chart:
@@ -125,7 +132,12 @@ class Course:
         return Chart(title, "kW", 1, self._axis, [*measured, expected], 120 if actual else 90, least_span=1)
 
     def _setpoints(self, loop: Loop) -> Floats:
-        return self._planned([day.setpoints_c.get(loop.column) for day in self._schedules])
+        """With the overrides that the plan has not yet been made around."""
+        planned_c = self._planned([day.setpoints_c.get(loop.column) for day in self._schedules])
+        if not (site := self._site.of(loop)).actions_over(self._steps, "override"):
+            return planned_c
+        low_c, high_c = site.setpoint_limits(self._steps)
+        return np.where(low_c == high_c, low_c, planned_c)
 
     def _read(self, source: str, signal: str) -> Floats:
         return self._checked[source].reindex(columns=[signal])[signal].to_numpy(float)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import pandas as pd
 
+from ..data_contracts.actions import OperatorAction
 from ..data_contracts.checks.findings import findings
 from ..data_contracts.control import Incident
 from ..data_contracts.results import Settlement
@@ -18,6 +19,7 @@ from ..data_contracts.site_file.destinations import Simulator
 from ..data_contracts.site_file.load import SiteFile
 from ..store.pins import Pin
 from ..store.plans import Summary
+from ..store.present import present_of
 from ..store.site_store import Store
 from .groups import Group, groups_of
 from .wording import INCIDENTS, degree_hours, moment, mostly_learning
@@ -27,6 +29,7 @@ GRACE = pd.Timedelta(minutes=45)
 NOTABLE_KH = 1.0
 UNSETTLED_DAYS = 3
 WEEK = 7
+RECENT = timedelta(28)
 
 
 class Health(IntEnum):
@@ -34,6 +37,14 @@ class Health(IntEnum):
     WATCH = 1
     FALLBACK = 2
     FAILING = 3
+
+
+HEALTH = {
+    Health.OK: "All is well",
+    Health.WATCH: "Worth a look",
+    Health.FALLBACK: "On its baseline",
+    Health.FAILING: "Needs attention",
+}
 
 
 class Concern(NamedTuple):
@@ -55,18 +66,27 @@ class Standing:
     found: pd.DataFrame
     """The record of the readings that the checks have found."""
     trends: pd.DataFrame
-    """The valid readings of the last day that has any."""
+    """The valid readings of the last day that has any, and then the present values."""
+    actions: Sequence[OperatorAction] = ()
+    """Those in force or still to come."""
 
     @classmethod
-    def of(cls, file: SiteFile, store: Store, now: pd.Timestamp) -> Self:
-        days, control, pin = (store.plans.summaries(), store.plans.settlements()), store.control, store.pins.current()
+    def of(cls, file: SiteFile, store: Store, now: pd.Timestamp, recent: bool = False) -> Self:
+        """With `recent` it has only the last four weeks of plans, results and faults, however long the history is."""
+        first = last - RECENT if recent and (last := store.plans.last_day()) else date.min
+        since = None if first == date.min else grid.day_start(first, file.site.timezone)
+        days, control = (store.plans.summaries(first), store.plans.settlements(first)), store.control
         times = control.first_write(), store.readings.last_step(SAMPLES)
         trends = store.quarantine.checked(TRENDS, store.readings.last_day(TRENDS))
-        if times[1]:  # they join the trends only in the next run
-            sampled = store.readings.last_day(SAMPLES)
-            newer = sampled[sampled.index > trends.index[-1]] if len(trends) else sampled
-            trends = pd.concat([trends, newer]).iloc[-(grid.DAY // file.site.step_length) :] if len(newer) else trends
-        return cls(file, now, *days, control.incidents(), pin, *times, store.quarantine.record(), trends)
+        newer = [store.readings.last_day(SAMPLES)] if times[1] else []  # they join the trends only in the next run
+        if times[1] and (present := present_of(file)):
+            newer.append(pd.DataFrame(present.values, pd.DatetimeIndex([present.time]), dtype=float))
+        for later in newer:
+            later = later[later.index > trends.index[-1]] if len(trends) else later
+            trends = pd.concat([trends, later]).iloc[-(grid.DAY // file.site.step_length) :] if len(later) else trends
+        incidents, found = control.incidents(since), store.quarantine.record(since)
+        actions = [action for action in store.actions.unended() if action.is_open(now)]
+        return cls(file, now, *days, incidents, store.pins.current(), *times, found, trends, actions)
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -82,6 +102,22 @@ class Standing:
     def today(self) -> date:
         """A simulated building lives on its latest planned day."""
         return self.days[-1].day if self.mode == "simulation" else grid.local_day(self.now, self.file.site.timezone)
+
+    @property
+    def is_paused(self) -> bool:
+        return any(incident.kind == "released" and not incident.ended for incident in self.incidents)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether steps of control are being taken."""
+        return self.last_step is not None and self.now <= self.last_step + self.file.site.step_length + GRACE
+
+    @property
+    def is_only_backfilled(self) -> bool:
+        """Whether all its days were planned after they were over, so that no building has ever waited for a plan."""
+        zone = self.file.site.timezone
+        late = (grid.local_day(pd.Timestamp(day.made_at, tz="UTC"), zone) > day.day for day in self.days)
+        return self.mode != "simulation" and self.last_step is None and all(late)
 
     @cached_property
     def running(self) -> list[Settlement]:
@@ -130,10 +166,20 @@ class Standing:
     def health(self) -> Health:
         return self.concerns[0].health if self.concerns else Health.OK
 
+    @property
+    def state(self) -> tuple[str, str]:
+        """Its health for a page: a class and a few words. Nobody waits for a site that has not started."""
+        if self.is_only_backfilled and all(it.health < Health.FALLBACK for it in self.concerns[1:]):
+            return "watch", "Not started yet"
+        return self.health.name.lower(), HEALTH[self.health]
+
     def _of_plans(self) -> Iterator[Concern]:
         site, planned, tomorrow = self.file.site, {day.day for day in self.days}, self.today + timedelta(1)
         earlier = [day for day in planned if day < self.today]
-        if self.today not in planned and tomorrow not in planned:
+        if self.is_only_backfilled:
+            said = "Only past days have been planned, by a backfill. Start precool serve to plan every day."
+            yield Concern(Health.FAILING, f"Today, {self.today}, has no plan. The last was for {max(planned)}. {said}")
+        elif self.today not in planned and tomorrow not in planned:
             last = f" The last was for {max(earlier)}." if earlier else ""
             yield Concern(Health.FAILING, f"Today, {self.today}, has no plan.{last} Check that the daily run is going.")
         elif self.today not in planned and earlier:  # a new site's first plan is for tomorrow
@@ -160,7 +206,7 @@ class Standing:
             fix = "so nothing watches comfort. Check that precool serve, or a timer for precool apply, is running."
             if self.last_step is None:
                 yield Concern(Health.WATCH, f"No step of control has been taken yet, {fix}")
-            elif self.now > self.last_step + site.step_length + GRACE:
+            elif not self.is_watched:
                 yield Concern(Health.FAILING, f"The last step of control was at {moment(site, self.last_step)}, {fix}")
         for incident in lasting:
             on_purpose = incident.kind in ("override", "released")

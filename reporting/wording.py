@@ -34,6 +34,10 @@ def degrees(site: Site, celsius: Temperature) -> Temperature:
     return celsius * 1.8 + 32 if site.temperature_unit == "F" else celsius
 
 
+def temperature(site: Site, celsius: float) -> str:
+    return f"{round(degrees(site, celsius), 1):g} °{site.temperature_unit}"
+
+
 def currency(file: SiteFile) -> str:
     """That of the prices' unit; empty if the site file gives none."""
     unit = parse_unit(getattr(file.prices, "unit", None) or "")

@@ -50,7 +50,7 @@ class ComfortWatch:
         for group, loop in self.site.groups.items():
             site, zones = self.site.of(loop), loop.zones_among(readings.columns)
             indoor_c = readings[zones].to_numpy(float)
-            low, high = (np.repeat(edge[:, None], len(zones), axis=1) for edge in site.band(times))
+            low, high = (np.repeat(edge[:, None], len(zones), axis=1) for edge in site.band(times, recovering=True))
             for rogue in (rogue for rogue in self.excused if rogue.column in zones):
                 own = np.s_[:, zones.index(rogue.column)]
                 low[own], high[own] = np.minimum(low[own], rogue.furthest_c), np.maximum(high[own], rogue.furthest_c)

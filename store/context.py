@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from ..data_contracts.signals.glossary import OUTDOOR_TEMP
 from ..data_contracts.site_file.destinations import Simulator
 from ..data_contracts.site_file.handed import Handed
 from ..data_contracts.site_file.load import SiteFile, load_site
+from ..data_contracts.site_file.site import Site
 from ..data_contracts.site_file.sources import Prices, Weather
 from .database.address import IN_MEMORY, has_store, store_url
 from .site_store import Store, copy_store, locked
@@ -32,7 +33,7 @@ class SiteContext:
 
     def __init__(self, file: SiteFile, memory: Store | None = None) -> None:
         """Given a store in `memory`, it keeps nothing on disk."""
-        self.file, self.site = file, file.site
+        self._given = file
         self.folder = None if memory else file.state_folder
         self.mirror: Mirror | None = None
         self.clock: Callable[[], pd.Timestamp] = utc_now
@@ -41,23 +42,39 @@ class SiteContext:
         """None until `read_calendars`."""
         self.has_read_logs = False
 
+    @cached_property
+    def file(self) -> SiteFile:
+        """With what operators have asked for; or as it is written, if the store has failed."""
+        with suppress(Exception):  # what needs the store next meets the same failure, and names it
+            if self._memory or has_store(self._given):
+                self.store.plans.site = site = self._given.site.with_actions(self.store.actions.since(None))
+                return self._given if site is self._given.site else replace(self._given, site=site)
+        return self._given
+
+    @property
+    def site(self) -> Site:
+        return self.file.site
+
+    def read_actions(self) -> None:
+        """After one has been added or ended."""
+        vars(self).pop("file", None)
+
     def read_calendars(self) -> None:
         """Before a day is planned. The copies that it keeps serve all else, which then needs no network."""
         if self.calendar_alerts is not None:
             return
         from ..connectors.services.calendars import with_fresh_calendars
 
-        self.site, self.calendar_alerts = with_fresh_calendars(self.site)
-        self.file = replace(self.file, site=self.site)
-        if self._memory or "store" in vars(self):
-            self.store.plans.site = self.site
+        site, self.calendar_alerts = with_fresh_calendars(self._given.site)
+        self._given = replace(self._given, site=site)
+        self.read_actions()
         for calendar in self.site.calendars:
             if self.folder and calendar.booked is not None:
                 write_atomically(calendar.copy_in(self.folder), calendar.booked)
 
     @cached_property
     def store(self) -> Store:
-        return self._memory or Store(store_url(self.file), self.site)
+        return self._memory or Store(store_url(self._given), self._given.site)
 
     @cached_property
     def prices(self) -> "Readings":
@@ -112,8 +129,8 @@ def utc_now() -> pd.Timestamp:
 @contextmanager
 def open_site(site: Path | SiteFile, wait: bool = True) -> Iterator[SiteContext]:
     """The site, locked against every other run. What is called inside takes the context, and doesn't open it again."""
-    context = SiteContext(load_site(site) if isinstance(site, Path) else site)
-    with locked(context.file.state_folder, context.site.name, wait), closing(context):
+    file = load_site(site) if isinstance(site, Path) else site
+    with locked(file.state_folder, file.site.name, wait), closing(SiteContext(file)) as context:
         yield context
 
 

@@ -1,7 +1,6 @@
 """The audit log of writes to equipment, and the incidents that an operator should hear of."""
 
 from collections.abc import Collection
-from datetime import datetime
 from functools import cache
 from typing import Any
 
@@ -12,6 +11,7 @@ from sqlalchemy import Row, Select, func, insert, select, update
 from ..data_contracts.control import Incident, IncidentKind, Write
 from ..data_contracts.site_file.equipment import Equipment
 from ..data_contracts.site_file.targets import Destination, Target
+from .database.connection import to_stamp, to_time
 from .database.part import StorePart
 from .database.tables import incidents, writes
 
@@ -22,7 +22,7 @@ class Control(StorePart):
     def intend(self, write: Write, destination: Destination) -> int:
         """Log a write before it is made, and wait for the disk: a power cut must not lose a command that it left."""
         row = vars(write) | {
-            "time": _stamp(write.time),
+            "time": to_stamp(write.time),
             "destination": destination.model_dump_json(by_alias=True, exclude_defaults=True),
         }
         with self._engine.connect() as connection:
@@ -37,11 +37,11 @@ class Control(StorePart):
 
     def writes(self, since: pd.Timestamp | None = None) -> list[Write]:
         """The audit log, oldest first."""
-        return self._writes(select(writes).where(writes.c.time >= _stamp(since)) if since else select(writes))
+        return self._writes(select(writes).where(writes.c.time >= to_stamp(since)) if since else select(writes))
 
     def first_write(self) -> pd.Timestamp | None:
         rows = self._rows(select(writes.c.time).where(writes.c.confirmed).order_by(writes.c.id).limit(1))
-        return _time(rows[0].time) if rows else None
+        return to_time(rows[0].time) if rows else None
 
     def latest(self, point: str) -> list[Write]:
         """The point's last confirmed write, and all after it."""
@@ -64,7 +64,7 @@ class Control(StorePart):
         """Those that are still on, or ended at `since` or later; oldest first."""
         query = select(incidents).order_by(incidents.c.id)
         if since:
-            query = query.where(incidents.c.ended.is_(None) | (incidents.c.ended >= _stamp(since)))
+            query = query.where(incidents.c.ended.is_(None) | (incidents.c.ended >= to_stamp(since)))
         return [_incident(row) for row in self._rows(query)]
 
     def last(self, kind: IncidentKind) -> Incident | None:
@@ -72,14 +72,14 @@ class Control(StorePart):
         return _incident(rows[0]) if rows else None
 
     def add(self, incident: Incident) -> None:
-        stamps = {"started": _stamp(incident.started), "ended": incident.ended and _stamp(incident.ended)}
+        stamps = {"started": to_stamp(incident.started), "ended": incident.ended and to_stamp(incident.ended)}
         self._write(insert(incidents).values(vars(incident) | stamps | {"notified": False}))
 
     def end(self, kinds: tuple[IncidentKind, ...], now: pd.Timestamp, cause: str | None = None) -> None:
         is_open = incidents.c.kind.in_(kinds) & incidents.c.ended.is_(None)
         if cause is not None:
             is_open &= incidents.c.cause == cause
-        self._write(update(incidents).where(is_open).values(ended=_stamp(now)))
+        self._write(update(incidents).where(is_open).values(ended=to_stamp(now)))
 
     def untold(self) -> dict[int, Incident]:
         """Those whose notification has not gone out yet."""
@@ -91,7 +91,7 @@ class Control(StorePart):
 
     def _writes(self, query: Select[Any]) -> list[Write]:
         return [
-            Write(_time(row.time), row.point, row.action, row.old, row.new, row.why, row.confirmed, row.error)
+            Write(to_time(row.time), row.point, row.action, row.old, row.new, row.why, row.confirmed, row.error)
             for row in self._rows(query.order_by(writes.c.id))
         ]
 
@@ -102,12 +102,4 @@ def _recorded() -> TypeAdapter[Target | Equipment]:
 
 
 def _incident(row: Row[Any]) -> Incident:
-    return Incident(row.kind, _time(row.started), row.ended and _time(row.ended), row.cause)
-
-
-def _stamp(time: pd.Timestamp) -> datetime:
-    return time.tz_convert(None).floor("us").to_pydatetime()
-
-
-def _time(stamp: datetime) -> pd.Timestamp:
-    return pd.Timestamp(stamp, tz="UTC")
+    return Incident(row.kind, to_time(row.started), row.ended and to_time(row.ended), row.cause)

@@ -68,6 +68,8 @@ class Summary:
     alerts: Sequence[str]
     scores: Mapping[str, float | None]
     version_day: date | None
+    made_at: datetime
+    """In UTC."""
 
     @property
     def promoted(self) -> bool:
@@ -120,13 +122,17 @@ class Plans(StorePart):
         self._recent = dict([*self._recent.items(), (number, plan)][-3:])  # the next day asks for it several times
 
     def is_outdated(self, day: date) -> bool:
-        """Whether the day's plan was made for another band, or other hours, than the site has now."""
+        """Whether the day's plan was made for another band, other hours or other actions than the site has now."""
         return any(row.terms not in (None, self._terms(day)) for row in self._rows(_last(day)))
 
     def _terms(self, day: date) -> str:
         site, steps = self.site, self.site.steps(day)
         bands = [np.where(own.occupied(steps), own.band(steps), 0) for own in map(site.of, site.groups.values())]
-        return hashlib.sha256(np.round(bands, 3).tobytes()).hexdigest()[:16]
+        asked = [
+            (it.id, it.end, it.kind == "override" and not it.ended)
+            for it in site.actions_over(steps, "override", "demand_response")
+        ]
+        return hashlib.sha256(np.round(bands, 3).tobytes() + repr(asked).encode() * bool(asked)).hexdigest()[:16]
 
     def headings(self, only: date | None = None) -> dict[date, PlanHeading]:
         """Of each day's newest plan, in the days' order."""
@@ -141,11 +147,15 @@ class Plans(StorePart):
             for day, number, digest, *version in self._rows(query)
         }
 
-    def summaries(self) -> list[Summary]:
+    def summaries(self, since: date = date.min) -> list[Summary]:
         """In the days' order."""
-        query = select(*plans.c["day", "status", "reason", "alerts", "scores"], versions.c.day)
+        query = select(*plans.c["day", "status", "reason", "alerts", "scores"], versions.c.day, plans.c.made_at)
         query = query.join_from(plans, versions, isouter=True).order_by(plans.c.day)
-        return [Summary(*row) for row in self._rows(query.where(plans.c.id.in_(_NEWEST)))]
+        return [Summary(*row) for row in self._rows(query.where(plans.c.id.in_(_NEWEST.where(plans.c.day >= since))))]
+
+    def last_day(self) -> date | None:
+        last: date | None = self._rows(select(func.max(plans.c.day)))[0][0]
+        return last
 
     def of(self, day: date) -> Plan | None:
         heading = self.headings(day).get(day)
@@ -182,6 +192,11 @@ class Plans(StorePart):
     def settle(self, settlement: Settlement) -> None:
         self._write(insert(settlements).values(asdict(settlement)))
 
-    def settlements(self) -> dict[date, Settlement]:
-        rows = self._rows(select(settlements).order_by(settlements.c.day))
+    def settled_digest(self) -> tuple[object, ...]:
+        """It changes when the settlements do, and is quicker to ask for."""
+        sums = (func.sum(column) for column in settlements.c["cost", "baseline_cost"])
+        return tuple(self._rows(select(func.count(), *sums))[0])
+
+    def settlements(self, since: date = date.min) -> dict[date, Settlement]:
+        rows = self._rows(select(settlements).where(settlements.c.day >= since).order_by(settlements.c.day))
         return {row.day: Settlement(**row._asdict()) for row in rows}

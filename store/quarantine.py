@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Engine, bindparam, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Engine, bindparam, delete, func, insert, select, update
 
 from ..data_contracts.results import Mark
 from ..data_contracts.signals import grid
 from ..data_contracts.signals.glossary import TRENDS
 from ..data_contracts.site_file.site import Site
-from .database.connection import from_stamps, to_frame, to_number, to_stamps
+from .database.connection import from_stamps, to_frame, to_number, to_stamp, to_stamps
 from .database.tables import marks, quarantine, settlements
 
 
@@ -39,9 +39,9 @@ class Quarantine:
             for _, source, signals, since, until, *said in rows
         ]
 
-    def record(self) -> pd.DataFrame:
+    def record(self, since: pd.Timestamp | None = None) -> pd.DataFrame:
         """The readings that a check has found and not released since, oldest first."""
-        rows = self._rows()
+        rows = self._rows(*([quarantine.c.time >= to_stamp(since)] if since else []))
         return rows[~rows["released"]].drop(columns=["id", "released"]).sort_values("time", ignore_index=True)
 
     def held(self) -> pd.DataFrame:
@@ -51,17 +51,17 @@ class Quarantine:
     def recurring(self, since: pd.Timestamp) -> set[tuple[str, float]]:
         """Each signal of the trends with a value that has been quarantined more than once since then."""
         is_held = (quarantine.c.action == "quarantined") & ~quarantine.c.released & (quarantine.c.source == TRENDS)
-        query = select(*quarantine.c["signal", "value"]).where(
-            is_held, quarantine.c.time >= to_stamps(pd.Index([since]))[0]
-        )
+        query = select(*quarantine.c["signal", "value"]).where(is_held, quarantine.c.time >= to_stamp(since))
         with self._engine.connect() as connection:
             rows = connection.execute(query.group_by(*quarantine.c["signal", "value"]).having(func.count() > 1))
             return {(signal, value) for signal, value in rows}
 
     def checked(self, source: str, frame: pd.DataFrame) -> pd.DataFrame:
         """`frame`, with NaN in place of what is in quarantine, and what was recovered in place of what was read."""
+        if frame.empty:
+            return frame
         query = select(*quarantine.c["signal", "time", "used"]).where(
-            quarantine.c.source == source, ~quarantine.c.released
+            quarantine.c.source == source, ~quarantine.c.released, quarantine.c.time >= to_stamp(frame.index.min())
         )
         with self._engine.connect() as connection:
             if not (rows := connection.execute(query.order_by(quarantine.c.used.nulls_last())).all()):
@@ -98,9 +98,11 @@ class Quarantine:
                 turned = [{"row": row["id"], "released": not row["released"]} for row in changed]
                 connection.execute(update(quarantine).where(quarantine.c.id == bindparam("row")), turned)
 
-    def _rows(self) -> pd.DataFrame:
+    def _rows(self, *where: ColumnElement[bool]) -> pd.DataFrame:
         with self._engine.connect() as connection:
-            rows = pd.DataFrame(connection.execute(select(quarantine)).all(), columns=quarantine.columns.keys())
+            rows = pd.DataFrame(
+                connection.execute(select(quarantine).where(*where)).all(), columns=quarantine.columns.keys()
+            )
         return rows.astype({"value": float, "used": float, "released": bool}).assign(time=from_stamps(rows["time"]))
 
 

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Engine, delete, func, insert, select
 from ..data_contracts.signals import grid
 from ..data_contracts.signals.glossary import SAMPLES, TRENDS
 from ..data_contracts.site_file.site import Site
-from .database.connection import to_frame, to_number, to_stamps
+from .database.connection import to_frame, to_number, to_stamp, to_stamps
 from .database.part import StorePart
 from .database.tables import readings, settlements
 
@@ -28,6 +28,11 @@ class ReadingLog(StorePart):
             self._frames[source] = self._load(source)
         return self._frames[source]
 
+    def columns(self, source: str) -> list[str]:
+        """Those of `of`, without loading it."""
+        query = select(readings.c.signal).where(readings.c.source == source, readings.c.step_min == self._step_min)
+        return sorted(signal for (signal,) in self._rows(query.distinct()))
+
     def last_day(self, source: str) -> pd.DataFrame:
         """The last 24 hours of `of`, without loading the rest."""
         last = self.last_step(source)
@@ -35,7 +40,13 @@ class ReadingLog(StorePart):
 
     def since(self, source: str, start: pd.Timestamp) -> pd.DataFrame:
         """The end of `of`, without loading the rest."""
-        return self._load(source, readings.c.time >= start.tz_convert(None).floor("us"))
+        return self._load(source, readings.c.time >= to_stamp(start))
+
+    def over(self, source: str, steps: pd.DatetimeIndex) -> pd.DataFrame:
+        """`of` at these steps, without loading the rest."""
+        if source in self._frames:
+            return self._frames[source].reindex(steps)
+        return self._load(source, readings.c.time.between(to_stamp(steps[0]), to_stamp(steps[-1]))).reindex(steps)
 
     def keep(self, step: pd.Timestamp, values: Mapping[str, float], *, overrule: bool) -> None:
         """Add a step's samples, without loading the rest. Those that it has already stand, unless these `overrule`."""

@@ -10,6 +10,7 @@ from sqlalchemy import URL, Engine, func, insert, select
 
 from ..data_contracts.errors import PrecoolError
 from ..data_contracts.site_file.site import Site
+from .actions import Actions
 from .control import Control
 from .database import tables
 from .database.connection import connect
@@ -40,6 +41,7 @@ class Store:
         self.pins = Pins(self.engine)
         self.plans = Plans(self.engine, site)
         self.control = Control(self.engine)
+        self.actions = Actions(self.engine)
 
     def close(self) -> None:
         self.engine.dispose()

@@ -118,7 +118,7 @@ def watch(book: Logbook, trends: pd.DataFrame, live: Mapping[str, float]) -> App
     if len(hindered := hindrances(book)) == len(book.site.groups):
         return let_go(book, hindered)
     book.end(("override",), book.site.groups.keys() - hindered.keys())
-    if cause := discomfort(book, trends, live, apart_from=hindered):
+    if (cause := discomfort(book, trends, live, apart_from=hindered)) and not book.overridden():
         return release_for(book, "comfort", cause)
     plan = book.plan_for(grid.local_day(book.clock(), book.site.timezone))
     is_on_baseline = plan and plan.schedule.status == "fallback"

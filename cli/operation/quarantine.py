@@ -1,18 +1,12 @@
 """`precool quarantine`: see which readings are set aside, and overrule the checks."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from ...data_contracts.errors import BadInputError
-from ..days import SiteArgument, site_at
+from ..days import SiteArgument, operator_name, site_at
 from ..output import JsonFlag, command
-
-if TYPE_CHECKING:
-    from ...data_contracts.results import Mark
-    from ...data_contracts.site_file.site import Site
-
-SAID = {"bad": "marked as bad", "good": "released", "auto": "left to the checks"}
 
 
 def quarantine(
@@ -43,12 +37,12 @@ def quarantine(
             require_store(file)
         with open_site(file) as context:
             if asked and first:
-                made, count = marking.mark(context, *asked[0], first, last, note)
+                made, count = marking.mark(context, *asked[0], first, last, note, operator_name())
                 lines = [
-                    f"{_line(file.site, made)} That covers {count} stored readings.",
+                    f"{marking.mark_line(file.site, made)} That covers {count} stored readings.",
                     "The next run learns and settles accordingly. A day keeps its plan until it is run again.",
                 ]
-            held, marks = findings(file.site, marking.standing(context)), context.store.quarantine.marks()
+            held, marks = findings(file.site, marking.standing(context.store)), context.store.quarantine.marks()
         zone, keys = file.site.timezone, ("source", "signal", "check", "action", "text")
         listing = [one.text for one in held] or ["No reading is in quarantine."]
         output.result(
@@ -63,13 +57,5 @@ def quarantine(
                     for one in marks
                 ],
             },
-            *(lines or [*listing, *(_line(file.site, one) for one in marks)]),
+            *(lines or [*listing, *(marking.mark_line(file.site, one) for one in marks)]),
         )
-
-
-def _line(site: "Site", mark: "Mark") -> str:
-    from ...data_contracts.checks.findings import clock, label
-
-    until = clock(site, mark.until) if mark.until else "further notice"
-    what = f"{mark.source}, {', '.join(map(label, mark.signals))}"
-    return f"{what}: {SAID[mark.verdict]} from {clock(site, mark.since)} until {until}. {mark.note}".strip()

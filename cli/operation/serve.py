@@ -9,6 +9,7 @@ import typer
 from ...data_contracts.errors import BadInputError
 from ..fleet import Fleet, SitesArgument
 from ..output import ExitCode, JsonFlag, command
+from .console import ConsolePort
 
 PrefectUrl = Annotated[
     str | None, typer.Option(metavar="URL", envvar="PREFECT_API_URL", help="A Prefect server that is running already.")
@@ -24,6 +25,7 @@ def serve(
     mlflow_port: Annotated[
         int | None, typer.Option(min=0, max=65535, metavar="N", help="By default 5000, or else a free one.")
     ] = None,
+    console_port: ConsolePort = None,
     prefect_url: PrefectUrl = None,
     mlflow_url: Annotated[
         str | None,
@@ -31,7 +33,7 @@ def serve(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run Prefect's server, MLflow's UI and the sites' schedules, until stopped."""
+    """Run the console, Prefect's server, MLflow's UI and the sites' schedules, until stopped."""
     with command(as_json) as output:
         from ...infra import serve as service
 
@@ -41,6 +43,7 @@ def serve(
         def announce(serving: service.Serving) -> None:
             output.announce(
                 {**asdict(serving), "left_out": left_out},
+                f"Console: {serving.console_url}",
                 f"Prefect: {serving.prefect_url}",
                 f"MLflow:  {serving.mlflow_url}",
                 *(f"{f.site.name}: plans each day at {f.site.plan_at:%H:%M}, {f.site.timezone}." for f in fleet.files),
@@ -48,7 +51,8 @@ def serve(
                 "Ctrl-C stops it.",
             )
 
-        service.serve(fleet.files, service.Places(host, prefect_port, mlflow_port, prefect_url, mlflow_url), announce)
+        places = service.Places(host, prefect_port, mlflow_port, prefect_url, mlflow_url, console_port)
+        service.serve(fleet.files, places, announce)
 
 
 def deploy(

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ...data_contracts.site_file.load import SiteFile
     from ...reporting.standing import Standing
 
-CODES = {"ok": ExitCode.DONE, "watch": ExitCode.DONE, "fallback": ExitCode.FALLBACK, "failing": ExitCode.FAILED}
+HEALTHS = "ok", "watch", "fallback", "failing"
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def status(sites: SitesArgument, as_json: JsonFlag = False) -> None:
         fleet = Fleet(sites)
         entries = [_unread(path, None, str(error), ExitCode.BAD_INPUT) for path, error in fleet.wrong.items()]
         entries += map(_read, fleet.files)
-        entries.sort(key=lambda entry: -list(CODES).index(entry.health))
+        entries.sort(key=lambda entry: -HEALTHS.index(entry.health))
         output.result(
             {"health": entries[0].health, "sites": [entry.facts for entry in entries]},
             *(printable(line) for entry in entries for line in entry.lines),
@@ -48,7 +48,9 @@ def _read(file: "SiteFile") -> _Entry:
 
 
 def _unread(path: Path, name: str | None, trouble: str, code: ExitCode) -> _Entry:
-    facts = {"site": path, "name": name, "health": "failing", "exit_code": int(code), "concerns": [trouble]}
+    from ...reporting.status import unread_json
+
+    facts = unread_json(path, name, trouble, int(code))
     return _Entry(
         "failing", code, facts, [f"{name or path}: FAILING", *(f"  ! {line}" for line in trouble.splitlines())]
     )
@@ -57,38 +59,18 @@ def _unread(path: Path, name: str | None, trouble: str, code: ExitCode) -> _Entr
 def _entry(standing: "Standing") -> _Entry:
     from ...data_contracts.results import Savings
     from ...reporting.headline import comfort_headline, model_headline, saving_headline
-    from ...reporting.wording import currency
+    from ...reporting.status import EXIT_CODES, status_json
 
     file, last, health = standing.file, standing.days[-1], standing.health.name.lower()
-    total, concerns = Savings.of(standing.running), [concern.text for concern in standing.concerns]
-    latest = standing.settlements[max(standing.settlements)] if standing.settlements else None
-    facts = {
-        "site": file.path,
-        "name": file.site.name,
-        "health": health,
-        "exit_code": int(CODES[health]),
-        "concerns": concerns,
-        "mode": standing.mode,
-        "plan": {"date": last.day, "status": last.status, "reason": last.reason, "model": last.version_day},
-        "pinned": standing.pin and standing.pin.version.day,
-        "scores": last.scores,
-        "discomfort_kh": latest and latest.discomfort_kh,
-        "groups": [group.json for group in standing.groups],
-        "saving": {
-            "days": total.days,
-            "saved": total.baseline_cost - total.cost,
-            "margin": total.margin,
-            "currency": currency(file) or None,
-            "cost_reduction_pct": total.cost_reduction_pct,
-            "estimated": total.estimated,
-        },
-    }
     headlines = saving_headline(standing), comfort_headline(standing), model_headline(standing)
     lines = [
         f"{file.site.name}: {health.upper()} ({standing.mode})",
-        *(f"  ! {concern}" for concern in concerns),
+        *(f"  ! {concern.text}" for concern in standing.concerns),
+        *(f"  {action.who}: {action.text}" for action in standing.actions if action.kind != "pause"),
         f"  Latest plan: {last.day}, {last.status}",
         *(f"  {headline.name}: {headline.value} ({headline.detail})" for headline in headlines),
         *(f"  Group {group.line}" for group in standing.groups if len(file.site.loops) > 1),
     ]
-    return _Entry(health, CODES[health], facts, lines)
+    return _Entry(
+        health, ExitCode(EXIT_CODES[standing.health]), status_json(standing, Savings.of(standing.running)), lines
+    )

@@ -73,6 +73,8 @@ def demo(
             f"Report:  {page}",
             *([] if os.environ.get("PREFECT_API_URL") else [prefect]),
             f"MLflow:  {mlflow}",
+            "",
+            f"Next, open the console on a live simulated building: {_program('precool')} rehearse",
             code=exit_code(done.outcomes),
         )
 

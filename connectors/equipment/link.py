@@ -12,6 +12,7 @@ from pydantic import JsonValue
 
 from ...data_contracts.control import Action, MissingError, RefusedError, Write
 from ...data_contracts.day import Schedule
+from ...data_contracts.signals import grid
 from ...data_contracts.signals.glossary import FUEL, POWER, SETPOINT, signal_of
 from ...data_contracts.signals.units import Unit
 from ...data_contracts.site_file.points import Point
@@ -144,3 +145,12 @@ def is_among(value_c: float, writes: Sequence[Write], within_k: float) -> bool:
 def next_beat(count: float) -> int:
     """A heartbeat is a count that changes with every step. It fits any register, and is never 0."""
     return int(count) % 30_000 + 1 if isfinite(count) else 1
+
+
+def with_rates(samples: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+    """With each running total as the power that it shows."""
+    for rate, counter in COUNTERS.items():
+        if counter in samples:
+            rate_kw = (samples[counter] - samples[counter].shift(freq=step).reindex(samples.index)) / (step / grid.HOUR)
+            samples = samples.drop(columns=counter).combine_first(rate_kw.where(rate_kw >= 0).to_frame(rate))
+    return samples

@@ -205,7 +205,8 @@ class _Document(Site):
     tariff: Tariff = Field(Tariff(), exclude=True)
     zoning: tuple[Loop, ...] = Field((), exclude=True)
     dead_band_k: float = Field(1.0, exclude=True)
-    """These three are no keys of the file, so never named in advice."""
+    actions: tuple[()] = Field((), exclude=True)
+    """These four are no keys of the file, so never named in advice."""
 
     @model_validator(mode="after")
     def _one_building(self) -> Self:
@@ -229,6 +230,8 @@ class _Document(Site):
             raise ValueError("The tariff's keys belong under [prices]. Move them there.")
         for key in given.keys() & {"zoning", "dead_band_k"}:
             raise ValueError(f"{key} is not a known key. Use [groups] or safety.dead_band.")
+        if "actions" in given:
+            raise ValueError("actions is not a known key. Use the console, or exceptions and closures under [comfort].")
         return given
 
     @model_validator(mode="after")

@@ -9,20 +9,23 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, InstanceOf, field_validator, model_validator
 from slugify import slugify
 
+from ..actions import OperatorAction
 from ..day import Flags, Floats, Side
 from ..signals import grid
 from ..signals.glossary import SETPOINT, WHOLE_SITE, setpoint_columns, zone_columns
 from .bookings import Calendar
 from .occupancy import SATURDAY, Occupancy
 from .section import Section
-from .tariff import Tariff
+from .tariff import Event, Tariff
 
 Step: TypeAlias = Literal["1h", "30min", "15min"]
 
 LONGEST_SLUG = 60
+RECOVERY = 2 * grid.HOUR
+"""How long a zone may take to come back into its band after an override."""
 
 
 class Range(NamedTuple):
@@ -168,6 +171,8 @@ class Site(Section):
     zoning: tuple[Loop, ...] = ()
     """Empty at a site with no groups and one set-point."""
     dead_band_k: float = 1.0
+    actions: tuple[InstanceOf[OperatorAction], ...] = Field(default=(), exclude=True)
+    """From the store, oldest first. They change its hours, its band, its limits and its tariff."""
 
     @field_validator("name")
     @classmethod
@@ -223,6 +228,9 @@ class Site(Section):
         """1 where the plant cools and -1 where it heats: a temperature times this is what the plant works to lower."""
         return -1 if self.mode == "heating" else 1
 
+    def in_celsius(self, degrees: float) -> float:
+        return (degrees - 32) / 1.8 if self.temperature_unit == "F" else degrees
+
     def steps(self, day: date, days: int = 1) -> pd.DatetimeIndex:
         return grid.day_steps(day, self.timezone, self.step_length, days)
 
@@ -254,8 +262,52 @@ class Site(Section):
 
     def of(self, loop: Loop) -> Self:
         """A site with only that set-point. With `Loop.view`, it lets what is written for one set-point serve all."""
+        if not self.zoning:
+            return self
         own = {"mode": loop.side, "comfort": loop.comfort, "limits": loop.limits, "baseline": loop.baseline}
-        return self.model_copy(update=own | {"zoning": ()}) if self.zoning else self
+        actions = tuple(it for it in self.actions if it.group in (None, loop.group))
+        return self.model_copy(update=own | {"zoning": (), "actions": actions})
+
+    def with_limits(self, limits: Callable[[Loop], dict[str, Range | None]]) -> Self:
+        """With these keys of each loop's limits changed."""
+        loops = [it.model_copy(update={"limits": it.limits.model_copy(update=limits(it))}) for it in self.loops]
+        return self.model_copy(update={"limits": loops[0].limits, "zoning": tuple(loops) if self.zoning else ()})
+
+    def with_actions(self, actions: Iterable[OperatorAction]) -> Self:
+        """With these in place of those that it has."""
+        kinds, groups = ("override", "event", "closure", "demand_response"), (None, *self.groups)
+        new = tuple(it for it in actions if it.kind in kinds and it.group in groups and it.since < it.end)
+        if not (new or self.actions):
+            return self
+        written = self.tariff.events[: len(self.tariff.events) - len(self._events(self.actions))]
+        tariff = self.tariff.model_copy(update={"events": (*written, *self._events(new))})
+        return self.model_copy(update={"actions": new, "tariff": tariff})
+
+    def _events(self, actions: Iterable[OperatorAction]) -> list[Event]:
+        return [
+            Event.model_construct(
+                start=it.since.floor("us").to_pydatetime(),
+                end=it.end.floor("us").to_pydatetime(),
+                rate=None if it.rate_per_kwh is None else self.tariff.in_unit(it.rate_per_kwh),
+                cap_kw=it.cap_kw,
+                band=it.band_c,
+            )
+            for it in actions
+            if it.kind == "demand_response"
+        ]
+
+    def actions_over(
+        self, times: pd.DatetimeIndex, *kinds: str, after: timedelta = timedelta(0)
+    ) -> list[OperatorAction]:
+        """Those of these kinds that reach into the span of `times`, or end at most `after` before it."""
+        if not (self.actions and len(times)):
+            return []
+        first, end = times.min() - after, times.max() + self.step_length
+        return [it for it in self.actions if it.kind in kinds and it.since < end and first < it.end]
+
+    @property
+    def without_overrides(self) -> Self:
+        return self.model_copy(update={"actions": tuple(it for it in self.actions if it.kind != "override")})
 
     def each(self, setpoints_c: "Callable[[Self], pd.Series[float]]") -> pd.DataFrame:
         """A column for each loop, from what `setpoints_c` gives for its site."""
@@ -277,15 +329,24 @@ class Site(Section):
     def workday(self, times: pd.DatetimeIndex) -> Flags:
         """For most groups; or for half of them, from Monday to Friday."""
         if not self.zoning:
-            return self.comfort.workday(times, self.timezone)
-        share = np.mean([loop.comfort.workday(times, self.timezone) for loop in self.groups.values()], axis=0)
+            workday = self.comfort.workday(times, self.timezone)
+            for closure in self.actions_over(times, "closure"):
+                workday = workday & ~closure.touches(times, self.step_length)
+            return workday
+        share = np.mean([self.of(loop).workday(times) for loop in self.groups.values()], axis=0)
         return np.asarray((share > 0.5) | ((share == 0.5) & (times.tz_convert(self.timezone).day_of_week < SATURDAY)))
 
     def occupied(self, times: pd.DatetimeIndex) -> Flags:
         """In any group."""
-        comforts = [loop.comfort for loop in self.groups.values()] if self.zoning else [self.comfort]
-        step_min = round(60 * self.step_h)
-        return np.asarray(np.any([it.occupied(times, step_min, self.timezone) for it in comforts], axis=0))
+        sites = map(self.of, self.groups.values()) if self.zoning else [self]
+        return np.asarray(np.any([site._occupied_for(times, round(60 * self.step_h)) for site in sites], axis=0))
+
+    def _occupied_for(self, times: pd.DatetimeIndex, length_min: int) -> Flags:
+        """Of an operator's events and closures, the newest decides."""
+        occupied = self.comfort.occupied(times, length_min, self.timezone)
+        for action in self.actions_over(times, "event", "closure"):
+            occupied[action.touches(times, pd.Timedelta(minutes=length_min))] = action.kind == "event"
+        return occupied
 
     @property
     def calendars(self) -> list[Calendar]:
@@ -302,10 +363,20 @@ class Site(Section):
         zoning = tuple(loop.model_copy(update=update(loop.comfort)) for loop in self.zoning)
         return self.model_copy(update=update(self.comfort) | {"zoning": zoning})
 
-    def band(self, times: pd.DatetimeIndex) -> tuple[Floats, Floats]:
-        """The comfort band at each step. An event widens it for the steps that lie wholly in its window."""
+    def band(self, times: pd.DatetimeIndex, recovering: bool = False) -> tuple[Floats, Floats]:
+        """The comfort band at each step. An event widens it for the steps that lie wholly in its window.
+
+        So does an override, by as much as it moves the set-point; with `recovering`, for a while afterwards too.
+        """
         assert not self.zoning
         low, high = (np.full(len(times), edge, dtype=float) for edge in self.comfort.band)
+        for override in self.actions_over(times, "override", after=RECOVERY * int(recovering)):
+            moved_k = [0.0, *(it.setpoint_c - it.planned_c for it in override.held)]
+            within = times.isin(list(self._held_c(override)))
+            if recovering:
+                within |= override.touches(times - RECOVERY, RECOVERY + self.step_length)
+            np.minimum(low, self.comfort.band.low + min(moved_k), out=low, where=within)
+            np.maximum(high, self.comfort.band.high + max(moved_k), out=high, where=within)
         for event in self.tariff.events:
             if event.band:
                 within = event.share(times, self.step_length, self.timezone) == 1
@@ -318,12 +389,29 @@ class Site(Section):
         running, lead_min, step_min = self.occupied(times), round(60 * self.baseline.lead_h), round(60 * self.step_h)
         for ahead_min in range(0, lead_min, step_min):
             later = times + pd.Timedelta(minutes=step_min + ahead_min)
-            running |= self.comfort.occupied(later, min(step_min, lead_min - ahead_min), self.timezone)
+            running |= self._occupied_for(later, min(step_min, lead_min - ahead_min))
         return pd.Series(np.where(running, self.baseline.occupied, self.baseline.unoccupied), times)
 
     def setpoint_limits(self, times: pd.DatetimeIndex) -> tuple[Floats, Floats]:
-        """The lowest and the highest set-point allowed at each step. A band beyond the limits gets the nearest one."""
-        low, high = self.limits.setpoint
-        inner_low, inner_high = np.clip(self.limits.occupied_setpoint or self.band(times), low, high)
-        occupied = self.occupied(times)
-        return np.where(occupied, inner_low, float(low)), np.where(occupied, inner_high, float(high))
+        """The lowest and the highest set-point allowed at each step. A band beyond the limits gets the nearest one.
+
+        In an override they are both its set-point, which may leave the band but no limit that the site file states.
+        """
+        stated, occupied = self.limits.occupied_setpoint, self.occupied(times)
+        inner = np.clip(stated or self.band(times), *self.limits.setpoint)
+        low, high = (np.where(occupied, *ends).astype(float) for ends in zip(inner, self.limits.setpoint, strict=True))
+        held_c = {step: c for it in self.actions_over(times, "override") for step, c in self._held_c(it).items()}
+        if held_c:
+            at_c = np.clip(
+                [held_c.get(time, np.nan) for time in times], *((low, high) if stated else self.limits.setpoint)
+            )
+            low, high = (np.where(np.isnan(at_c), end, at_c) for end in (low, high))
+        return low, high
+
+    def _held_c(self, override: OperatorAction) -> dict[pd.Timestamp, float]:
+        """One that has ended lets go of the step in which it did."""
+        return {
+            it.step: it.setpoint_c
+            for it in override.held
+            if it.side == self.mode and not (override.ended and override.ended < it.step + self.step_length)
+        }

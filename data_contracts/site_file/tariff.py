@@ -181,6 +181,10 @@ class Tariff(Section):
                 left, in_events = left - share, in_events + share * self._per_kwh(event.rate)
         return left * price + in_events
 
-    def _per_kwh(self, rate: float) -> float:
+    def in_unit(self, per_kwh: float) -> float:
+        """As a `rate`."""
         unit = parse_unit(self.unit or "")
-        return rate / unit.per_base if unit else rate
+        return per_kwh * unit.per_base if unit else per_kwh
+
+    def _per_kwh(self, rate: float) -> float:
+        return rate / self.in_unit(1)

@@ -81,8 +81,16 @@ def _tune_sqlite(connection: Any, _: object) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
+def to_stamp(time: pd.Timestamp) -> datetime:
+    """As the tables hold a time."""
+    return time.tz_convert(None).floor("us").to_pydatetime()
+
+
+def to_time(stamp: datetime) -> pd.Timestamp:
+    return pd.Timestamp(stamp, tz="UTC")
+
+
 def to_stamps(times: "pd.Index[Any] | pd.Series[Any]") -> list[datetime]:
-    """As the tables hold times."""
     return list(pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_convert(None).to_pydatetime())
 
 

@@ -89,7 +89,7 @@ plans = _numbered(
     sa.Column("version_id", sa.ForeignKey("versions.id")),
     sa.Column("inputs_digest", sa.Text),
     sa.Column("last_reading_id", Id),
-    sa.Column("terms", sa.Text),  # a digest of the band in each occupied step
+    sa.Column("terms", sa.Text),  # a digest of the band in each occupied step, and of operators' actions
 )
 
 plan_steps = sa.Table(
@@ -154,4 +154,18 @@ incidents = _numbered(
     sa.Column("ended", sa.DateTime),
     sa.Column("cause", sa.Text, nullable=False),
     sa.Column("notified", sa.Boolean, nullable=False),
+)
+
+# What operators have done. `terms` are an override's set-points, or a demand-response event's rate, cap and band.
+actions = _numbered(
+    "actions",
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("time", sa.DateTime, nullable=False),
+    sa.Column("who", sa.Text, nullable=False),
+    sa.Column("text", sa.Text, nullable=False),
+    sa.Column("since", sa.DateTime, nullable=False),
+    sa.Column("until", sa.DateTime),
+    sa.Column("ended", sa.DateTime),
+    sa.Column("group", sa.Text),
+    sa.Column("terms", sa.JSON, nullable=False),
 )

@@ -6,10 +6,11 @@ from datetime import timedelta
 
 import pandas as pd
 
+from ...connectors.equipment.link import with_rates
 from ...connectors.files import Readings, read_trends
 from ...connectors.services import open_meteo
 from ...connectors.services.historian import query_trends
-from ...control.readings import fill_from_logs, with_rates
+from ...control.readings import fill_from_logs
 from ...data_contracts.errors import UnusableDataError
 from ...data_contracts.inputs import HISTORY, forecast_end
 from ...data_contracts.signals import grid

@@ -43,7 +43,7 @@ def test_plan_made_for_a_wider_band_is_made_again_or_else_held_to_the_new_one(fi
     assert fitted.stored(lambda store: store.plans.of(DAY)).schedule.setpoint_c.iloc[14] < 22.7
     assert fitted.at(14).step().setpoint_c == 22.8
     applied = fitted.edit("replan = false", "replan = true").step()
-    assert (applied.replanned, "its band or hours have changed" in applied.reason) == (True, True)
+    assert (applied.replanned, "its band, hours or terms have changed" in applied.reason) == (True, True)
     assert not fitted.stored(lambda store: store.plans.is_outdated(DAY))
 
 

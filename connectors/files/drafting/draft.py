@@ -7,18 +7,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ....data_contracts.day import SIDES
 from ....data_contracts.signals.glossary import FUEL, HEATING_SETPOINT, INDOOR_TEMP, OUTDOOR_TEMP, SETPOINT, SIGNALS
 from ....data_contracts.signals.units import CELSIUS, FAHRENHEIT
 from ....data_contracts.site_file.groups import MODE
 from ....data_contracts.site_file.layout import Layout
 from ....data_contracts.site_file.sources import Column
 from ..export import find_files
+from .confirmed import Confirmed
 from .grouping import Group, propose_groups
-from .habits import propose_habits, usual_mode
+from .habits import Keys, propose_habits, usual_mode
 from .proposal import Choice, propose_prices, propose_trends, propose_weather
 from .survey import Survey, survey
 
 MARK = "UNSURE"
+_NOTHING = Confirmed()
 _PEAK = {"rate": 0.25, "hours": "12:00-18:00", "days": "Mon-Fri"}
 _TARIFF = {"unit": "USD/kWh", "rate": 0.1, "periods": [_PEAK], "demand_charge_per_kw": 0}
 
@@ -30,6 +33,16 @@ class Draft:
     doubts: list[str] = field(default_factory=list)
     columns: dict[str, list[Column]] = field(default_factory=dict)
     """By their key in the site file."""
+    offered: list[str] = field(default_factory=list)
+    """The names of the trends' series."""
+    chosen: dict[str, list[str]] = field(default_factory=dict)
+    """Those that were taken for each signal."""
+    comfort: dict[str, dict[str, object]] = field(default_factory=dict)
+    """The band and the hours, by group."""
+    degree: str = "C"
+    mode: str = "cooling"
+    to_give: list[str] = field(default_factory=list)
+    """The tables that no file gives."""
 
     @property
     def text(self) -> str:
@@ -47,9 +60,13 @@ class Draft:
     def write(self, key: str, value: object, remark: str = "") -> None:
         self.lines.append(f"{key} = {toml_value(value)}" + f"  # {remark}" * bool(remark))
 
-    def to_fill_in(self, table: str, why: str, examples: Mapping[str, object]) -> None:
-        """A table that stays a comment, so that its examples are never taken for the building's."""
+    def to_fill_in(self, table: str, why: str, examples: Mapping[str, object], confirmed: Confirmed) -> None:
+        """Unless it is confirmed, it stays a comment, so that its examples are never taken for the building's."""
         self.lines.append("")
+        self.to_give.append(table)
+        if keys := confirmed.tables.get(table):
+            self.lines += [f"[{table}]", *(f"{key} = {toml_value(value)}" for key, value in keys.items())]
+            return
         self.unsure(table, [why, "Then remove the # before its lines."])
         self.lines += [f"# [{table}]", *(f"# {key} = {toml_value(value)}" for key, value in examples.items())]
 
@@ -63,30 +80,49 @@ class Draft:
 
 
 def draft_site(
-    folder: Path, timezone: str, trends: Sequence[str], prices: Sequence[str], weather: Sequence[str]
+    folder: Path,
+    timezone: str,
+    trends: Sequence[str],
+    prices: Sequence[str],
+    weather: Sequence[str],
+    *,
+    confirmed: Confirmed = _NOTHING,
+    name: str | None = None,
 ) -> Draft:
     def look_over(files: Sequence[str], every_point: bool = False) -> Survey:
         return survey(find_files(Path(), files), timezone, Layout(), every_point)
 
     logged = look_over(trends, every_point=True)
     chosen, passed_over = propose_trends(logged, outdoors_elsewhere=bool(weather))
+    chosen = confirmed.over(chosen, logged)
     scale = FAHRENHEIT if chosen[INDOOR_TEMP].columns[0].unit == "F" else CELSIUS
     outside = look_over(weather) if weather else None
     forecast = propose_weather(outside, scale) if outside else {}
     mode, why = usual_mode(chosen, chosen.get(OUTDOOR_TEMP) or forecast.get(OUTDOOR_TEMP))
+    mode, why = (confirmed.mode, "") if confirmed.mode in SIDES else (mode, why)
     groups = propose_groups(chosen.pop(INDOOR_TEMP), chosen.pop(SETPOINT, None), logged, mode, scale)
     if groups[0].columns.keys() & {HEATING_SETPOINT, MODE}:
         mode, why = "auto", "The trends have set-points for both heating and cooling."
 
-    draft = Draft(folder)
-    draft.comment(f"Written by precool init. Check each line under a mark of {MARK}, then remove the mark.")
-    draft.write("name", folder.resolve().name or "site")
+    draft = Draft(
+        folder, offered=[it.name for it in logged.candidates], degree="F" if scale == FAHRENHEIT else "C", mode=mode
+    )
+    for key, choice in (item for each in (chosen, *(group.columns for group in groups)) for item in each.items()):
+        draft.chosen.setdefault(SETPOINT if key.endswith(SETPOINT) else key, []).extend(
+            it.name for it in choice.candidates
+        )
+    draft.comment(f"Drafted by Precool. Check each line under a mark of {MARK}, then remove the mark.")
+    draft.write("name", name or folder.resolve().name or "site")
     draft.write("timezone", timezone)
     draft.write("step", "1h", 'or "30min", "15min"')
-    draft.unsure("mode", [why])
+    draft.unsure("mode", [why] * bool(why))
     draft.write("mode", mode, '"cooling", "heating", or "auto" for both')
-    draft.write("temperature_unit", "F" if scale == FAHRENHEIT else "C", "of the temperatures in this file")
+    draft.write("temperature_unit", draft.degree, "of the temperatures in this file")
     habits = [propose_habits(group, mode, scale, timezone, by_day=len(groups) > 1) for group in groups]
+    for group, habit in zip(groups, habits, strict=True):
+        if group.name in confirmed.comfort:
+            habit["comfort"] = Keys(dict(confirmed.comfort[group.name]), "")
+        draft.comfort[group.name] = dict(habit["comfort"].keys)
     for table, (_, doubt) in habits[0].items():
         each = [habit[table].keys for habit in habits]
         shared = {key: value for key, value in each[0].items() if all(keys.get(key) == value for keys in each)}
@@ -94,7 +130,7 @@ def draft_site(
             "",
             f"[{table}]" + "  # what the building does today; also the fallback" * (table == "baseline"),
         ]
-        draft.unsure(table, [doubt] * bool(shared))
+        draft.unsure(table, [doubt] * bool(shared and doubt))
         for key, value in shared.items():
             draft.write(key, value)
             for keys in each:
@@ -108,7 +144,7 @@ def draft_site(
         draft.lines += ["", f"[groups.{toml_key(group.name)}]"]
         _columns(draft, f"groups.{group.name}", group.columns)
         for table, (keys, doubt) in habit.items():
-            draft.unsure(f"groups.{group.name}.{table}".removesuffix(".comfort"), [doubt] * bool(keys))
+            draft.unsure(f"groups.{group.name}.{table}".removesuffix(".comfort"), [doubt] * bool(keys and doubt))
             for key, value in keys.items():
                 draft.write(f"{table}.{key}".removeprefix("comfort."), value)
     fuel = {"fuel_per_kwh": 0.04} if FUEL in chosen else {}
@@ -116,12 +152,12 @@ def draft_site(
         _prices(draft, prices, look_over(prices), fuel)
     else:
         why = "Planning needs prices. Put your own rates in this tariff, or name a file or a service in their place."
-        draft.to_fill_in("prices", why, _TARIFF | fuel)
+        draft.to_fill_in("prices", why, _TARIFF | fuel, confirmed)
     if outside:
         _source(draft, "weather", weather, outside, forecast)
     else:
         why = "Planning needs a weather forecast. Put the building's place here, or name a file in place of all three."
-        draft.to_fill_in("weather", why, {"service": "open-meteo", "latitude": 42.36, "longitude": -71.06})
+        draft.to_fill_in("weather", why, {"service": "open-meteo", "latitude": 42.36, "longitude": -71.06}, confirmed)
     draft.lines += ["", "[dispatch]"]
     draft.write("to", "file", "schedules/DATE.csv beside this file")
     return draft
