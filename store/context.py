@@ -47,7 +47,7 @@ class SiteContext:
         """With what operators have asked for; or as it is written, if the store has failed."""
         with suppress(Exception):  # what needs the store next meets the same failure, and names it
             if self._memory or has_store(self._given):
-                self.store.plans.site = site = self._given.site.with_actions(self.store.actions.since(None))
+                site = self._given.site.with_actions(self.store.actions.since(None))
                 return self._given if site is self._given.site else replace(self._given, site=site)
         return self._given
 
@@ -68,6 +68,8 @@ class SiteContext:
         site, self.calendar_alerts = with_fresh_calendars(self._given.site)
         self._given = replace(self._given, site=site)
         self.read_actions()
+        if opened := self._memory or vars(self).get("store"):
+            opened.plans.site = site
         for calendar in self.site.calendars:
             if self.folder and calendar.booked is not None:
                 write_atomically(calendar.copy_in(self.folder), calendar.booked)

@@ -13,6 +13,7 @@ from ..data_contracts.day import Schedule, Status
 from ..data_contracts.results import Check, Settlement
 from ..data_contracts.signals.glossary import FUEL, POWER, setpoint_columns, zone_columns
 from ..data_contracts.site_file.site import Site
+from .actions import Actions
 from .database.connection import to_frame, to_stamps
 from .database.part import StorePart
 from .database.tables import plan_steps, plans, settlements, versions
@@ -126,7 +127,8 @@ class Plans(StorePart):
         return any(row.terms not in (None, self._terms(day)) for row in self._rows(_last(day)))
 
     def _terms(self, day: date) -> str:
-        site, steps = self.site, self.site.steps(day)
+        steps = self.site.steps(day)
+        site = self.site.with_actions(Actions(self._engine).since(steps[0]))
         bands = [np.where(own.occupied(steps), own.band(steps), 0) for own in map(site.of, site.groups.values())]
         asked = [
             (it.id, it.end, it.kind == "override" and not it.ended)

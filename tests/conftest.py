@@ -130,6 +130,21 @@ def precool(capfd):
     return run
 
 
+@pytest.fixture
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(
+            executable_path=chromium, args=[*quiet, "--no-first-run", "--disable-sync"]
+        )
+        yield launched
+        launched.close()
+
+
 @dataclass(frozen=True)
 class Asked:
     path: str

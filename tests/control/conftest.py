@@ -22,10 +22,12 @@ from precool.data_contracts.day import Schedule
 from precool.data_contracts.site_file.load import load_site
 from precool.data_contracts.site_file.points import Station
 from precool.engine.rehearsal import reference_controller, simulated_floors, write_floors_site, write_sites
+from precool.infra.resident import Resident
 from precool.simulators.device.served import serve, serve_floors
 from precool.simulators.reference import ZONE as OFFICE
 from precool.store.context import open_site
 from precool.store.plans import Plan
+from precool.tasks.actions.effect import Operator
 from precool.tasks.dispatch import dispatch, fall_back
 from precool.tasks.ingest import sources as ingest
 from precool.tasks.optimize.day_ahead import optimize_for
@@ -112,6 +114,13 @@ class Rig:
                 book.control.end(("released",), self.now)
             return take_step(book, stage)
 
+    def loop(self):
+        return Loop(self)
+
+    @property
+    def operator(self):
+        return Operator(load_site(self.site), "operator", lambda: self.now)
+
     def release(self, by_hand=True):
         with self.open() as context:
             return release(Logbook(context), "Asked for.", by_hand=by_hand)
@@ -149,6 +158,21 @@ class Rig:
                 os._exit(1)
             os._exit(0)
         return lambda: os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+
+
+class Loop:
+    def __init__(self, rig):
+        self.rig, self.resident = rig, Resident(load_site(rig.site), clock=lambda: rig.now)
+
+    def until(self, hours, minutes=0):
+        """Tick in every minute up to that one."""
+        rig, end = self.rig, self.rig.midnight + pd.Timedelta(hours=hours, minutes=minutes)
+        self.resident.tick()
+        while rig.now < end:
+            rig.now = rig.now.floor("min") + pd.Timedelta(seconds=61)
+            rig.device.advance(rig.now)
+            self.resident.tick()
+        return self.resident.last
 
 
 @contextmanager

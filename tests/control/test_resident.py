@@ -3,39 +3,22 @@
 import pandas as pd
 import pytest
 
-from precool.data_contracts.site_file.load import load_site
-from precool.infra.resident import Resident
 from precool.reporting.standing import Standing
 from precool.simulators.reference import ZONE, State
-
-
-class Loop:
-    def __init__(self, rig):
-        self.rig, self.resident = rig, Resident(load_site(rig.site), clock=lambda: rig.now)
-
-    def until(self, hours, minutes=0):
-        """Tick in every minute up to that one."""
-        rig, end = self.rig, self.rig.midnight + pd.Timedelta(hours=hours, minutes=minutes)
-        self.resident.tick()
-        while rig.now < end:
-            rig.now = rig.now.floor("min") + pd.Timedelta(seconds=61)
-            rig.device.advance(rig.now)
-            self.resident.tick()
-        return self.resident.last
 
 
 def test_steps_get_true_means_and_a_counter_its_last_value(rig):
     rig.use("modbus").edit("power = { register = 2,", 'power = { unit = "kWh", register = 2,').give([23.5] * 24).at(0)
     minute = lambda: (rig.now - rig.midnight) // pd.Timedelta(minutes=1)  # noqa: E731
     rig.controller.sensor = lambda column: 100.0 + minute() if column == "power" else 22 + (minute() > 45)
-    applied = Loop(rig).until(1)
+    applied = rig.loop().until(1)
     sampled = rig.stored(lambda store: store.readings.of("samples")).loc[rig.midnight]
     assert sampled[[ZONE, "meter", "setpoint"]].tolist() == [22.25, 160, 23.5]
     assert (applied.state, applied.time - rig.midnight) == ("applied", pd.Timedelta(hours=1, seconds=1))
 
 
 def test_hot_zone_trips_its_group_at_the_second_minute_but_a_glitch_does_not(office):
-    loop, real, hot = Loop(office.give(24, 20).at(10)), office.floors.sensor, set()
+    loop, real, hot = office.give(24, 20).at(10).loop(), office.floors.sensor, set()
     node = office.router.nodes[6]
     node.objects["analog-input,1"]["present-value"] = lambda: 26.0 if hot else real(node.controller.zone)
     loop.until(10, 2)
@@ -50,7 +33,7 @@ def test_hot_zone_trips_its_group_at_the_second_minute_but_a_glitch_does_not(off
 
 
 def test_controller_that_reboots_is_commanded_again_within_a_minute(office):
-    loop = Loop(office.give(24, 20).at(0))
+    loop = office.give(24, 20).at(0).loop()
     loop.until(0, 2)
     office.floors.controllers[0].reboot()
     loop.until(0, 3)
@@ -58,7 +41,7 @@ def test_controller_that_reboots_is_commanded_again_within_a_minute(office):
 
 
 def test_pause_hands_the_building_back_until_it_ends_and_status_says_so(rig):
-    loop = Loop(rig.use("bacnet").give([23.5] * 24).at(0))
+    loop = rig.use("bacnet").give([23.5] * 24).at(0).loop()
     loop.until(0)
     loop.resident.is_paused = loop.resident.is_due = True
     assert (loop.until(0).state, rig.is_free) == ("released", True)
@@ -69,7 +52,7 @@ def test_pause_hands_the_building_back_until_it_ends_and_status_says_so(rig):
 
 
 def test_it_keeps_off_after_a_release_and_does_not_fight_a_step_taken_by_hand(rig):
-    loop = Loop(rig.use("bacnet").give([23.5] * 24).at(0))
+    loop = rig.use("bacnet").give([23.5] * 24).at(0).loop()
     loop.until(0, 2)
     rig.release()
     assert (loop.until(0, 4).state, rig.is_free) == ("released", True)
@@ -79,7 +62,7 @@ def test_it_keeps_off_after_a_release_and_does_not_fight_a_step_taken_by_hand(ri
 
 
 def test_site_file_that_breaks_changes_nothing_and_is_reported(rig):
-    loop, text = Loop(rig.use("bacnet").give([23.5, 22.5] * 12).at(0.95)), rig.site.read_text()
+    loop, text = rig.use("bacnet").give([23.5, 22.5] * 12).at(0.95).loop(), rig.site.read_text()
     loop.until(0)
     rig.site.write_text("oops")
     assert loop.until(1).setpoint_c == 22.5
@@ -90,7 +73,7 @@ def test_site_file_that_breaks_changes_nothing_and_is_reported(rig):
 def test_plan_is_written_first_and_made_again_afterwards(fitted):
     planned = fitted.use("bacnet", replan=True).at(0).stored(lambda store: store.plans.of(fitted.now.date()))
     fitted.controller.office.state = State(28, 28)
-    loop = Loop(fitted.at(1).export())
+    loop = fitted.at(1).export().loop()
     assert loop.until(1).setpoint_c == pytest.approx(planned.schedule.setpoint_c.iloc[1])
     assert loop.resident.wants_new_plan
     loop.resident.plan_again()

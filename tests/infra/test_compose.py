@@ -25,7 +25,7 @@ SLUG = "rehearsal-bacnet"
 
 def test_every_service_has_a_health_check_and_no_password_has_a_default():
     services = yaml.safe_load(COMPOSE)["services"]
-    assert set(services) == {"postgres", "prefect", "mlflow", "worker"}
+    assert set(services) == {"postgres", "prefect", "mlflow", "worker", "console"}
     example = dict(re.findall(r"^(\w+)=(.*)$", (INFRA / "env.example").read_text(), re.MULTILINE))
     assert example == dict.fromkeys(re.findall(r"\$\{(\w+):\?", COMPOSE), "")
     for service in services.values():
@@ -46,8 +46,10 @@ def test_the_image_gets_every_source_folder():
 def on_this_machine(text, given, ports, folder):
     text = re.sub(r"\$\{(\w+):([-?])([^}]*)\}", lambda m: given[m[1]] if m[2] == "?" else given.get(m[1], m[3]), text)
     text = re.sub(r"0\.0\.0\.0|(?<=//)(prefect|mlflow)(?=:)", "127.0.0.1", text)
-    text = re.sub(r"(?<=[:\"])(4200|5000|8080)\b", lambda found: str(ports[found[0]]), text)
-    return re.sub("/var/lib|/home/precool", str(folder), text).replace("/etc/precool", str(INFRA))
+    text = re.sub(r"(?<=[:\"])(4200|5000|8080|8420)\b", lambda found: str(ports[found[0]]), text)
+    return re.sub("/var/lib|/home/precool", str(folder), text.replace("--dir, /sites", f"--dir, {folder}")).replace(
+        "/etc/precool", str(INFRA)
+    )
 
 
 @contextmanager
@@ -79,10 +81,10 @@ def started(service, log):
 
 @pytest.fixture
 def services(postgres, free_port, until, tmp_path):
-    """Each one's environment."""
+    """The worker's environment, and how to reach the console."""
     given = {name: secrets.token_hex() for name in re.findall(r"\$\{(\w+):\?", COMPOSE)} | {"MLFLOW_WORKERS": "1"}
     given["MLFLOW_PUBLIC_NAME"] = "mlflow.example.com"
-    ports = {port: free_port() for port in ("4200", "5000", "8080")}
+    ports = {port: free_port() for port in ("4200", "5000", "8080", "8420")}
     described = yaml.safe_load(on_this_machine(COMPOSE, given, ports, tmp_path))["services"]
     outer = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT", "MLFLOW"))}
     image = dict(re.findall(r"([A-Z_]+)=(\w+)", (INFRA / "Dockerfile").read_text().rpartition("\nENV")[2]))
@@ -96,12 +98,15 @@ def services(postgres, free_port, until, tmp_path):
         until(prefect)
         until(stack.enter_context(started(described["worker"], tmp_path / "worker.log")))
         until(mlflow)
-        yield described["worker"]["environment"]
+        until(stack.enter_context(started(described["console"], tmp_path / "console.log")))
+        console = {"url": f"http://127.0.0.1:{ports['8420']}", "password": given["CONSOLE_PASSWORD"]}
+        yield described["worker"]["environment"], console
 
 
 def test_schedule_fires_and_backfill_starts_through_the_deployments_on_postgresql(
     services, device, postgres, until, ended_runs, tmp_path
 ):
+    services, console = services
     site, zone = tmp_path / "site/bacnet.toml", device.controller.timezone
     text, today = site.read_text().partition("[dispatch]")[0], pd.Timestamp.now(zone).date()
     days = [str(today + timedelta(n)) for n in (-1, 0, 1)]
@@ -160,3 +165,8 @@ def test_schedule_fires_and_backfill_starts_through_the_deployments_on_postgresq
     assert 0 < {metric["key"]: metric["value"] for metric in run["data"]["metrics"]}["nrmse_L3"] < 0.5
     assert {"model", "schedule.csv"} <= {file["path"] for file in files}
     assert postgres["PGPASSWORD"] not in (tmp_path / "worker.log").read_text()
+
+    with httpx.Client(base_url=console["url"], timeout=60) as client:
+        assert client.get("/api/sites").status_code == 401
+        client.post("/sign-in", data={"name": "admin", "password": console["password"]})
+        assert [entry["slug"] for entry in client.get("/api/sites").json()["sites"]] == [SLUG]

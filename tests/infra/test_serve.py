@@ -58,7 +58,7 @@ def give(context, day):
     context.store.plans.add(Plan(Schedule(day, "learning", "A test.", setpoints_c)))
 
 
-def test_it_takes_over_from_a_crash_catches_up_heeds_a_pause_outlives_prefect_and_hands_the_building_back(
+def test_it_takes_over_from_a_crash_catches_up_heeds_a_pause_outlives_its_servers_and_hands_the_building_back(
     precool, device, with_mlflow, until, ended_runs, tmp_path
 ):
     site = with_mlflow(tmp_path / "site") / "bacnet.toml"
@@ -71,7 +71,7 @@ def test_it_takes_over_from_a_crash_catches_up_heeds_a_pause_outlives_prefect_an
         assert take_step(Logbook(context)).state == "applied"
     assert 23.5 in device.controller.slots_c
 
-    with serving(site, "--prefect-port", "0", "--mlflow-port", "0") as (process, shown):
+    with serving(site, "--prefect-port", "0", "--mlflow-port", "0", "--console-port", "0") as (process, shown):
         assert shown["deployments"] == [f"daily/{SLUG}", f"backfill/{SLUG}", f"step/{SLUG}"]
         assert shown["drift_urls"] == {SLUG: f"{shown['mlflow_url']}/#/models/{SLUG}-L3?workflowType=machine_learning"}
         listening = [
@@ -102,8 +102,12 @@ def test_it_takes_over_from_a_crash_catches_up_heeds_a_pause_outlives_prefect_an
         httpx.patch(schedule, json={"active": True}, timeout=60).raise_for_status()
         until(lambda: device.controller.slots_c != [None] * 16)
 
+        (group,) = httpx.get(f"{shown['console_url']}/api/sites/{SLUG}", timeout=60).json()["groups"]
+        assert 15 < group["indoor_temp_c"] < 35
+
+        ports = httpx.URL(api).port, httpx.URL(shown["console_url"]).port
         for child in psutil.Process(process.pid).children(recursive=True):
-            if any(it.laddr.port == httpx.URL(api).port for it in child.net_connections()):
+            if any(it.laddr.port in ports for it in child.net_connections()):
                 child.kill()
         site.write_text(site.read_text().replace("priority = 12", "priority = 11"))
         until(lambda: device.controller.slots_c[10])

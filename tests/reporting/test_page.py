@@ -1,9 +1,7 @@
-import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pandas as pd
-import pytest
 
 from precool.data_contracts.control import Incident, Write
 
@@ -15,21 +13,6 @@ def report(precool, site):
     done = precool("report", site.file.path, "--json")
     assert done.code == 0, done.stderr
     return Path(done.json["report"]).read_text(encoding="utf-8").replace("\N{NO-BREAK SPACE}", " ")
-
-
-@pytest.fixture
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(
-            executable_path=chromium, args=[*quiet, "--no-first-run", "--disable-sync"]
-        )
-        yield launched
-        launched.close()
 
 
 def test_fleet_and_report_in_a_browser_offline_on_a_phone_and_in_print(precool, filled, browser, tmp_path):
