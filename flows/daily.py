@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from prefect import Flow, State, flow, get_run_logger
+from prefect import Flow, State, flow
 from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 
@@ -20,7 +20,7 @@ from ..data_contracts.site_file.site import Site
 from ..store import context as sites
 from ..store.context import SiteContext, open_site
 from ..tasks.run import Outcome, Provenance, Run
-from . import steps
+from . import run_log, steps
 from .notify import note_faults, notify_of_day
 from .overdue import due_day, fall_back_and_notify, missed_days
 from .policy import one_client, wait_until_due
@@ -55,7 +55,14 @@ def _after_a_crash(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
 
 @flow(name="daily", flow_run_name=_run_name, persist_result=False, on_crashed=[_after_a_crash])
 def daily(site_file: Path, day: date | None = None, in_backfill: bool = False) -> Outcome:
-    """Plan one local day, by default the one after the run's scheduled time, and first any that were missed."""
+    """Plan one local day, by default the one after the run's scheduled time, and first any that were missed.
+
+    Args:
+        site_file: The site file's full path on the machine that runs the flow. Leave it as it is.
+        day: The local day to plan, even if it has a plan. Leave it empty for tomorrow, and any days that were missed.
+        in_backfill: Plan as a backfill does, sending nothing to equipment and waiting for no prices. Leave it off
+            for a day that the building is to run.
+    """
     if day is None:
         wait_until_due()
     with open_site(site_file) as context:
@@ -68,14 +75,18 @@ def _plan_day(run: Run) -> Outcome:
     try:
         run.context.read_calendars()
         sources = steps.ingest_trends(run), steps.ingest_weather(run), steps.ingest_prices(run)
+        run_log.log_read(run, sources)
         inputs, found = steps.validate(run, *sources)
+        run_log.log_checks(found.checks)
         update, found = steps.retrain(run, inputs, found)
         version, found = steps.promote(run, inputs, update, found)
+        run_log.log_learned(run, inputs, update, version, found)
         outcome = steps.dispatch(run, steps.optimize(run, inputs, version), found)
     except Exception as cause:  # the building needs a schedule whatever went wrong
         outcome = steps.fall_back(run, cause, found)
-    schedule = outcome.plan.schedule
-    get_run_logger().info("%s: %s", schedule.status, " ".join([schedule.reason, *schedule.alerts]))
+        if not found.checks:  # those that stopped the day, if any did
+            run_log.log_checks(outcome.plan.checks)
+    run_log.log_plan(outcome.plan.schedule)
     if not run.in_backfill:
         notify_of_day(Logbook(run.context), outcome.plan)
     steps.attach_plan(run, outcome.plan)
@@ -85,7 +96,14 @@ def _plan_day(run: Run) -> Outcome:
 
 @flow(name="backfill", flow_run_name=_run_name, persist_result=False)
 def backfill(site_file: Path, first: date, last: date, again: bool = False) -> list[Outcome]:
-    """Plan each day from `first` to `last` that has no plan yet, or only a fallback; with `again`, every one."""
+    """Plan each day from `first` to `last` that has no plan yet, or only a fallback; with `again`, every one.
+
+    Args:
+        site_file: The site file's full path on the machine that runs the flow. Leave it as it is.
+        first: The first local day to plan. The trends must hold at least eight days before it.
+        last: The last local day to plan, which is included. No day of a backfill is sent to equipment.
+        again: Also plan the days that have a plan already, as after correcting their readings or prices.
+    """
     with open_site(site_file) as context:
         return _plan_days(context, first, last, again, advance=lambda: None)
 
@@ -108,6 +126,7 @@ def _plan_days(
                 break
         after = Run.start(context, last + timedelta(1))
         _settle_and_report(after, settle=not any(outcome.bad_input for outcome in outcomes))
+    run_log.log_backfill(outcomes)
     return outcomes
 
 
@@ -154,8 +173,8 @@ def _settle_and_report(run: Run, settle: bool) -> None:
         if settle:
             steps.settle(run)
     except Exception as failure:
-        run.context.tell(f"The days that have ended could not be settled. {describe(failure)}")
+        run_log.warn(run, f"The days that have ended could not be settled. {describe(failure)}")
     try:
         steps.report(run)
     except Exception as failure:
-        run.context.tell(describe(failure))
+        run_log.warn(run, describe(failure))

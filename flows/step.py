@@ -21,7 +21,11 @@ def _name() -> str:
 
 @flow(name="step", flow_run_name=_name, persist_result=False)
 def step(site_file: Path) -> Applied:
-    """Read the building, plan again if it has left the plan, and write the set-point that is due now."""
+    """Read the building, plan again if it has left the plan, and write the set-point that is due now.
+
+    Args:
+        site_file: The site file's full path on the machine that runs the flow. Leave it as it is.
+    """
     policy.wait_until_due()
     file = load_site(site_file)
     try:

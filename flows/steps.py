@@ -11,7 +11,7 @@ from ..tasks import report as reporting
 from ..tasks import validate as validating
 from ..tasks.ingest import sources as ingest
 from ..tasks.optimize.day_ahead import optimize_for
-from ..tasks.retrain import versions
+from ..tasks.retrain import review, versions
 from ..tasks.run import Run
 from ..tasks.settle import days as settling
 from .policy import step
@@ -20,7 +20,7 @@ ingest_trends = step("ingest trends", ingest.ingest_trends, retry=True)
 ingest_prices = step("ingest prices", ingest.ingest_prices, retry=True)
 ingest_weather = step("ingest weather", ingest.ingest_weather, retry=True)
 validate = step("validate", validating.validate, retry=True)
-retrain = step("retrain", versions.retrain_champion)
+retrain = step("retrain", review.retrain_and_review)
 promote = step("promote", versions.promote_candidate, retry=True)
 optimize = step("optimize", optimize_for)
 dispatch = step("dispatch", dispatching.dispatch, retry=True)

@@ -1,12 +1,13 @@
 """Charts with a slot for each day: savings, comfort and drift."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from typing import TypeVar
 
 import numpy as np
 
 from ..data_contracts.day import Floats
+from ..store.plans import Summary
 from .chart import BLACK, BLUE, GREEN, GREY, ORANGE, Axis, Chart, Trace
 from .standing import Standing
 from .wording import currency, day_name, duty, per_kelvin, would_have_saved
@@ -16,15 +17,22 @@ MOST_TICKS = 5
 Day = TypeVar("Day")
 
 
+def charted_days(planned: Sequence[Summary]) -> list[date]:
+    last = planned[-1].day
+    return [last - timedelta(back) for back in reversed(range(min((last - planned[0].day).days + 1, CHARTED_DAYS)))]
+
+
+def day_axis(days: Sequence[date], most_ticks: int = MOST_TICKS) -> Axis:
+    every = -(-len(days) // most_ticks)
+    ticks = [(slot + 0.5, f"{day.day} {day:%b}") for slot, day in enumerate(days) if not slot % every]
+    return Axis([day_name(day) for day in days], ticks)
+
+
 class DayCharts:
     def __init__(self, standing: Standing) -> None:
         self._standing, self._site = standing, standing.file.site
-        last = standing.days[-1].day
-        count = min((last - standing.days[0].day).days + 1, CHARTED_DAYS)
-        self._days = [last - timedelta(back) for back in reversed(range(count))]
-        every = -(-count // MOST_TICKS)
-        ticks = [(slot + 0.5, f"{day.day} {day:%b}") for slot, day in enumerate(self._days) if not slot % every]
-        self._axis = Axis([day_name(day) for day in self._days], ticks)
+        self._days = charted_days(standing.days)
+        self._axis = day_axis(self._days)
 
     def savings(self) -> Chart:
         running = {day.day: day for day in self._standing.running}

@@ -1,21 +1,25 @@
 """Show what the store holds: in MLflow, as pages, and in a few lines."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from itertools import count
 from pathlib import Path
 
 from ..connectors.atomic import write_atomically
+from ..data_contracts.day import Schedule
 from ..data_contracts.errors import PrecoolError
 from ..data_contracts.secrets import describe, without_secrets
 from ..data_contracts.site_file.load import SiteFile
 from ..reporting.checks import DATA_DOCS
+from ..reporting.drift_review import drift_page, drift_picture
 from ..reporting.page import Listed, index, page
 from ..reporting.plan_plot import plan_plot
 from ..reporting.standing import Standing
 from ..store.context import SiteContext, utc_now
 from ..store.database.pruning import prune
-from ..store.mirror.sync import Mirror
+from ..store.mirror.registry import Comparison
+from ..store.mirror.sync import DriftLinks, Mirror
 from ..store.mirror.tracking import tracking_uri
 from ..store.site_store import Store
 from .run import Run
@@ -35,7 +39,7 @@ def update_mlflow(context: SiteContext, before: date | None = None) -> None:
     """However far behind it is."""
     file, store, mirror, context.mirror = context.file, context.store, context.mirror, None
     try:
-        mirror = mirror or Mirror(file.site, store, file.workspace, lambda day: plan_plot(file, store, [day]))
+        mirror = mirror or Mirror(file.site, store, file.workspace, _Views(file, store))
         mirror.sync(before)
     except Exception as failure:
         raise PrecoolError(
@@ -43,6 +47,26 @@ def update_mlflow(context: SiteContext, before: date | None = None) -> None:
             f"will catch it up. {describe(failure)[:200]}"
         ) from failure
     context.mirror = mirror
+
+
+@dataclass(frozen=True)
+class _Views:
+    file: SiteFile
+    store: Store
+
+    def plot(self, schedule: Schedule) -> str:
+        return plan_plot(self.file, self.store, [schedule])
+
+    def drift(self) -> str:
+        return drift_picture(self.file.site, self.store.plans.summaries(), self.store.pins.all())
+
+    def comparison(self) -> Comparison | None:
+        from .retrain.review import compare_versions  # PyTorch, which a report doesn't need
+
+        return compare_versions(self.file.site, self.store)
+
+    def page(self, network: str, comparison: Comparison | None, to: DriftLinks | None) -> str:
+        return drift_page(self.file.site, network, self.store.plans.summaries(), comparison, to)
 
 
 def write_report(file: SiteFile, folder: Path | None = None) -> tuple[Path, Path]:

@@ -13,10 +13,11 @@ from ...data_contracts.results import Settlement
 from ...data_contracts.signals import grid
 from ...data_contracts.site_file.site import Site
 from ..plans import Summary
-from . import tracking
+from . import links, tracking
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
 
 EXPERIMENT = "Drift by site"
 """No site's slug has a space in it."""
@@ -37,7 +38,7 @@ def chart_days(
     days_experiment: str,
     days: Sequence[Summary],
     settlements: Mapping[date, Settlement],
-) -> None:
+) -> "Run":
     """Add the new days. MLflow can't take a value back, so if an earlier one has changed the run is made anew."""
     from mlflow.entities import Metric, RunTag
 
@@ -46,14 +47,15 @@ def chart_days(
     runs = list(client.search_runs([experiment], f"tags.`{SITE}` = '{site.slug}'"))
     tags = runs[0].data.tags if runs else {}
     logged = {name: int(tags.get(name, "0").split()[0]) for name in series}
-    if len(runs) == 1 and all(
-        tags.get(name) == _mark(first, points[: logged[name]]) for name, points in series.items()
-    ):
-        run_id = runs[0].info.run_id
+    is_unchanged = all(tags.get(name) == _mark(first, points[: logged[name]]) for name, points in series.items())
+    is_of_this_release = links.drift(site.slug) in tags.get(NOTE, "")
+    if len(runs) == 1 and is_unchanged and is_of_this_release:
+        run: Run = runs[0]
     else:
-        for run in runs:
-            client.delete_run(run.info.run_id)
-        run_id, logged = _start(client, experiment, site, days_experiment, first), dict.fromkeys(series, 0)
+        for old in runs:
+            client.delete_run(old.info.run_id)
+        run, logged = _start(client, experiment, site, days_experiment, first), dict.fromkeys(series, 0)
+    run_id = run.info.run_id
     metrics = [
         Metric(name, value, grid.day_start(day, site.timezone).value // 10**6, (day - first).days + 1)
         for key, points in series.items()
@@ -62,6 +64,7 @@ def chart_days(
     client.log_batch(run_id, metrics)  # the client cuts it into batches that a server takes
     if metrics or not all(logged.values()):
         client.log_batch(run_id, tags=[RunTag(name, _mark(first, points)) for name, points in series.items()])
+    return run
 
 
 def _planned(days: Sequence[Summary]) -> list[Point]:
@@ -83,20 +86,18 @@ def _mark(first: date, points: Sequence[Point]) -> str:
     return f"{len(points)} {hashlib.sha256(repr((first, points)).encode()).hexdigest()[:16]}"
 
 
-def _start(client: "MlflowClient", experiment: str, site: Site, days_experiment: str, first: date) -> str:
+def _start(client: "MlflowClient", experiment: str, site: Site, days_experiment: str, first: date) -> "Run":
+    by_date, each_day = links.drift(site.slug), links.runs(days_experiment)
     note = (
-        f"A step is a day, and step 1 is {first}. `promoted` is 1 where a new version went into force, and "
-        "`followed` where the building ran its plan. "
-        f"[Each day's run]({_runs(days_experiment)}) has its plot and schedule."
+        f"[Drift by date]({by_date}) is the place to start. Here a step is a day, and step 1 is {first}. `promoted` is "
+        "1 where a new version went into force, and `followed` where the building ran its plan. "
+        f"[Each day's run]({each_day}) has its plot and schedule."
     )
-    run_id: str = client.create_run(experiment, tags={SITE: site.slug, NOTE: note}, run_name=site.slug).info.run_id
-    client.set_terminated(run_id)
-    charts = f"[Drift: charts over the days]({_runs(experiment, f'/{run_id}/model-metrics')})"
-    client.set_experiment_tag(days_experiment, NOTE, f"{charts} · [Each day's run]({_runs(days_experiment)})")
-    client.set_experiment_tag(experiment, NOTE, f"[A run for each site]({_runs(experiment)})")
-    return run_id
-
-
-def _runs(experiment: str, more: str = "") -> str:
-    """A link within MLflow's UI, which otherwise opens an experiment on its traces."""
-    return f"#/experiments/{experiment}/runs{more}?workflowType=machine_learning"
+    run = client.create_run(experiment, tags={SITE: site.slug, NOTE: note}, run_name=site.slug)
+    client.set_terminated(run.info.run_id)
+    series = links.metrics(experiment, run.info.run_id)
+    client.set_experiment_tag(
+        days_experiment, NOTE, f"[Drift by date, and the versions compared]({by_date}) · [Every series]({series})"
+    )
+    client.set_experiment_tag(experiment, NOTE, "A run for each site, in which a step is a day.")
+    return run

@@ -5,34 +5,62 @@ caught up by the next sync.
 """
 
 import hashlib
-import json
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 from ...data_contracts.day import Schedule
 from ...data_contracts.results import Settlement
 from ...data_contracts.signals import grid
 from ...data_contracts.signature import NETWORKS
 from ...data_contracts.site_file.site import Site
-from .. import loader
 from ..plans import Plan, PlanHeading
 from ..site_store import Store
 from ..versions import Entry
-from . import tracking
-from .drift import chart_days
+from . import drift, links, tracking
+from .registry import Comparison, Registry
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
 
 SETTLED = (
     *("cost", "baseline_cost", "baseline_low", "baseline_high", "saved", "cost_reduction_pct", "energy_kwh"),
     *("discomfort_kh", "indoor_error_k", "power_error_kw", "fuel_kwh"),
 )
-DAY, PLAN, SETTLEMENT, VERSION = "day", "precool.plan", "precool.settlement", "precool.version"
+DAY, PLAN, SETTLEMENT = "day", "precool.plan", "precool.settlement"
 """Tags. `PLAN` is set last, so that a run without it is known to be unfinished."""
-WEIGHTS, PRUNED = "weights", "pruned"
+PICTURE = "drift.svg"
+
+
+@dataclass(frozen=True)
+class DriftLinks:
+    """What a registered model's page refers to."""
+
+    picture: str
+    series: str
+    days: str
+    comparison: str
+    numbers: Mapping[Entry, str]
+    """Of the compared versions."""
+
+
+class Views(Protocol):
+    """What the folders above the store draw, score and write for MLflow."""
+
+    def plot(self, schedule: Schedule) -> str:
+        """A day, as SVG."""
+
+    def drift(self) -> str:
+        """The days' errors, as SVG."""
+
+    def comparison(self) -> Comparison | None: ...
+
+    def page(self, network: str, comparison: Comparison | None, to: DriftLinks | None) -> str:
+        """A registered model's description, as Markdown. A site that has no days has nothing to link to."""
 
 
 @dataclass
@@ -45,35 +73,26 @@ class _Run:
 class Mirror:
     """Reads what MLflow has once, and then keeps track. Make a new one after any failure."""
 
-    def __init__(self, site: Site, store: Store, workspace: Path, plot: Callable[[Schedule], str]) -> None:
-        """`plot` draws a day as SVG."""
-        self._site, self._store, self._workspace, self._plot = site, store, workspace, plot
+    def __init__(self, site: Site, store: Store, workspace: Path, views: Views) -> None:
+        self._site, self._store, self._workspace, self._views = site, store, workspace, views
         self._client = client = tracking.connect(workspace)
-        self._models = {network: f"{site.slug}-{network}" for network in NETWORKS}
-        self._champion: str | None = None
-
         self._experiment = tracking.experiment(client, workspace, site.slug)
-        self._runs = {
-            run.data.tags[DAY]: _Run(run.info.run_id, run.data.tags.get(PLAN), run.data.tags.get(SETTLEMENT))
-            for run in _pages(client.search_runs, experiment_ids=[self._experiment])
-            if DAY in run.data.tags
-        }
-        self._numbers: dict[tuple[str, str], str] = {}
-        self._weights_in: dict[str, str] = {}
-        """The run that holds the weights of each version that has them."""
-        for network, name in self._models.items():
-            if not client.search_registered_models(f"name = '{name}'"):
-                client.create_registered_model(name, description=f"Network {network} of Precool's chain.")
-            for version in _pages(client.search_model_versions, filter_string=f"name = '{name}'"):
-                self._numbers[network, version.tags.get(VERSION, "")] = str(version.version)
-                if version.run_id and version.tags.get(WEIGHTS) != PRUNED:
-                    self._weights_in[version.tags.get(VERSION, "")] = version.run_id
+        self._registry = Registry(client, site, store)
+        self._runs: dict[str, _Run] = {}
+        current = {heading.digest for heading in store.plans.headings().values()}
+        runs = tracking.pages(client.search_runs, experiment_ids=[self._experiment])
+        for run in sorted(runs, key=lambda run: run.data.tags.get(PLAN) not in current):
+            tags = run.data.tags
+            if tags.get(DAY) in self._runs:  # a sync was killed while it wrote to a replaced run
+                client.delete_run(run.info.run_id)
+            elif DAY in tags:
+                self._runs[tags[DAY]] = _Run(run.info.run_id, tags.get(PLAN), tags.get(SETTLEMENT))
 
     def sync(self, before: date | None = None) -> None:
         """Mirror every day, and move `champion` to the pinned version, or else to the latest day's.
 
         A backfill passes its present day as `before`, and syncs in full at its end. Each day then goes in one batch
-        with its settlement, and the alias, the charts and the pruning follow once.
+        with its settlement, and the alias, the drift review and the pruning follow once.
         """
         headings, settlements = self._store.plans.headings(), self._store.plans.settlements()
         for day, heading in headings.items():
@@ -83,12 +102,13 @@ class Mirror:
             if run is None or run.plan != heading.digest:
                 plan = self._store.plans.load(heading)
                 run = self._runs[str(day)] = self._start_run(plan, run)
-                numbers = self._numbers_of(plan.version) if plan.version else {}
+                numbers = self._registry.numbers(plan.version) if plan.version else {}
                 metrics |= plan.scores
                 tags |= _tags(plan) | {f"version_{network}": number for network, number in numbers.items()}
             if (settled := settlements.get(day)) and run.settlement != _digest(settled):
                 if not tags:  # its plot was drawn before the day's readings came
-                    self._attach(run.id, None, {"plan.svg": self._plot(self._store.plans.load(heading).schedule)})
+                    plot = self._views.plot(self._store.plans.load(heading).schedule)
+                    self._attach(self._client.get_run(run.id), {"plan.svg": plot})
                 metrics |= {name: getattr(settled, name) for name in SETTLED}
                 tags |= {"baseline": "estimated" if settled.estimated else "simulated", SETTLEMENT: _digest(settled)}
                 tags["followed"] = str(settled.followed).lower()
@@ -97,33 +117,38 @@ class Mirror:
                 run.plan, run.settlement = heading.digest, tags.get(SETTLEMENT, run.settlement)
         if before is None and headings:
             self._crown(headings)
-            days = self._store.plans.summaries()
-            chart_days(self._client, self._workspace, self._site, self._experiment, days, settlements)
-            self._prune()
+            self._review(headings, settlements)
+            self._registry.prune()
+        elif before is None:
+            for network in NETWORKS:
+                self._registry.describe(network, self._views.page(network, None, None))
 
     def _crown(self, headings: dict[date, PlanHeading]) -> None:
         pin, latest = self._store.pins.current(), (heading.version for heading in reversed(headings.values()))
-        version = pin.version if pin else next(filter(None, latest), None)
-        if version and version.digest != self._champion:
-            run = self._runs.get(str(version.day)) or self._runs[str(max(headings))]
-            self._attach(run.id, version, {})  # does nothing, unless someone deleted it in MLflow
-            for network, number in self._numbers_of(version).items():
-                self._client.set_registered_model_alias(self._models[network], "champion", number)
-            self._champion = version.digest
+        if version := pin.version if pin else next(filter(None, latest), None):
+            if self._registry.lacks(version):  # someone deleted it in MLflow
+                run = self._runs.get(str(version.day)) or self._runs[str(max(headings))]
+                self._registry.register(version, self._client.get_run(run.id))
+            self._registry.crown(version)
 
-    def _prune(self) -> None:
-        """The registered versions stay, with their tags and description, so no later sync takes them for missing."""
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-        client = self._client
-        for digest in self._store.versions.pruned() & self._weights_in.keys():
-            run_id = self._weights_in.pop(digest)
-            files = get_artifact_repository(client.get_run(run_id).info.artifact_uri, client.tracking_uri)
-            for file in files.list_artifacts("model/data"):
-                if file.path.endswith(".safetensors"):
-                    files.delete_artifacts(file.path)  # type: ignore[no-untyped-call]
-            for network in (network for network in NETWORKS if (network, digest) in self._numbers):
-                client.set_model_version_tag(self._models[network], self._numbers[network, digest], WEIGHTS, PRUNED)
+    def _review(self, headings: dict[date, PlanHeading], settlements: Mapping[date, Settlement]) -> None:
+        """The series of the days, and on each model's page their picture and the comparison of versions."""
+        client, registry, days = self._client, self._registry, self._store.plans.summaries()
+        run = drift.chart_days(client, self._workspace, self._site, self._experiment, days, settlements)
+        run_id = run.info.run_id
+        digest = _digest((run_id, [it.digest for it in headings.values()], self._store.pins.all()))[:16]
+        if registry.shows(picture := links.artifact(run_id, PICTURE, digest)):
+            return
+        self._attach(run, {PICTURE: self._views.drift()})
+        comparison = self._views.comparison()
+        compared = registry.log_comparison(self._experiment, comparison)
+        series, each_day = links.metrics(run.info.experiment_id, run_id), links.runs(self._experiment)
+        for network in NETWORKS:
+            numbers = {entry: registry.numbers(entry)[network] for entry in compared}
+            newest_two = {numbers[entry]: compared[entry] for entry in list(compared)[:2]}
+            side_by_side = links.comparison(links.model_name(self._site.slug, network), newest_two)
+            to = DriftLinks(picture, series, each_day, side_by_side, numbers)
+            registry.describe(network, self._views.page(network, comparison, to))
 
     def _start_run(self, plan: Plan, replaced: _Run | None) -> _Run:
         """A new run even for a day that had one, as MLflow can't take a metric back."""
@@ -131,10 +156,18 @@ class Mirror:
         if replaced:
             client.delete_run(replaced.id)
         start_ms = grid.day_start(day, self._site.timezone).value // 10**6
-        run_id = client.create_run(self._experiment, start_ms, {DAY: str(day)}, str(day)).info.run_id
-        self._attach(run_id, plan.version, {"schedule.csv": plan.steps.to_csv(), "plan.svg": self._plot(plan.schedule)})
-        client.set_terminated(run_id, end_time=start_ms + 24 * 3_600_000)
-        return _Run(run_id, None, None)
+        run = client.create_run(self._experiment, start_ms, {DAY: str(day)}, str(day))
+        self._attach(run, {"schedule.csv": plan.steps.to_csv(), "plan.svg": self._views.plot(plan.schedule)})
+        if plan.version and self._registry.lacks(plan.version):
+            self._registry.register(plan.version, run)
+        client.set_terminated(run.info.run_id, end_time=start_ms + 24 * 3_600_000)
+        return _Run(run.info.run_id, None, None)
+
+    def _attach(self, run: "Run", files: Mapping[str, str]) -> None:
+        with TemporaryDirectory() as folder:
+            for name, text in files.items():
+                Path(folder, name).write_text(text, encoding="utf-8")
+            tracking.upload(self._client, run, folder)
 
     def _log(self, run_id: str, metrics: dict[str, float | None], tags: dict[str, str]) -> None:
         from mlflow.entities import Metric, RunTag
@@ -146,44 +179,9 @@ class Mirror:
             tags=[RunTag(name, text[:5000]) for name, text in tags.items()],
         )
 
-    def _attach(self, run_id: str, entry: Entry | None, files: Mapping[str, str]) -> None:
-        """Give a run `files`, and register the networks of `entry` that MLflow doesn't have yet."""
-        from mlflow import pyfunc
-        from mlflow.models import Model
 
-        missing = [network for network in NETWORKS if entry and (network, entry.digest) not in self._numbers]
-        if not missing and not files:
-            return
-        with TemporaryDirectory() as folder:
-            for name, text in files.items():
-                Path(folder, name).write_text(text, encoding="utf-8")
-            if entry and missing:
-                description, weights = self._store.versions.files(entry)
-                loader.save(Path(folder, "model", "data"), self._site, description, weights)
-                pyfunc.add_to_model(Model(run_id=run_id), loader.__name__, "data").save(
-                    Path(folder, "model", "MLmodel")
-                )
-            self._client.log_artifacts(run_id, folder)
-        if entry and missing:
-            saved = json.loads(description)
-            tags = {DAY: str(entry.day), "trained_until": saved["trained_until"], VERSION: entry.digest}
-            if weights:
-                self._weights_in[entry.digest] = run_id
-            else:
-                tags[WEIGHTS] = PRUNED
-            for network in missing:
-                scored = tags | {"nrmse": json.dumps(saved["scores"]["nrmse"][network])}
-                version = self._client.create_model_version(
-                    self._models[network], f"runs:/{run_id}/model", run_id, scored
-                )
-                self._numbers[network, entry.digest] = str(version.version)
-
-    def _numbers_of(self, entry: Entry) -> dict[str, str]:
-        return {network: self._numbers[network, entry.digest] for network in NETWORKS}
-
-
-def _digest(settlement: Settlement) -> str:
-    return hashlib.sha256(repr(settlement).encode()).hexdigest()
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()
 
 
 def _tags(plan: Plan) -> dict[str, str]:
@@ -198,11 +196,3 @@ def _tags(plan: Plan) -> dict[str, str]:
         "last_reading_id": plan.last_reading_id,
     }
     return {name: str(value) for name, value in tags.items() if value}
-
-
-def _pages(search: Callable[..., Any], **query: Any) -> Iterator[Any]:
-    page = search(**query)
-    yield from page
-    while page.token:
-        page = search(**query, page_token=page.token)
-        yield from page

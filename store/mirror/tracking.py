@@ -2,15 +2,23 @@
 
 import os
 import sqlite3
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from filelock import FileLock
 from sqlalchemy import URL, Pool, create_engine, event
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
+    from mlflow.store.artifact.artifact_repo import ArtifactRepository
+
+KIND = {"mlflow.experimentKind": "custom_model_development"}
+"""Without it, MLflow's UI opens an experiment on its LLM traces."""
 PATHS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -59,14 +67,35 @@ def experiment(client: "MlflowClient", workspace: Path, name: str) -> str:
     if found := client.get_experiment_by_name(name):
         if found.lifecycle_stage == "deleted":
             client.restore_experiment(found.experiment_id)
+        for tag in KIND.keys() - found.tags.keys():
+            client.set_experiment_tag(found.experiment_id, tag, KIND[tag])
         return str(found.experiment_id)
-    artifacts = None if is_server(tracking_uri(workspace)) else (workspace.absolute() / "artifacts" / name).as_uri()
+    place = None if is_server(tracking_uri(workspace)) else (workspace.absolute() / "artifacts" / name).as_uri()
     try:
-        return client.create_experiment(name, artifacts)
+        return client.create_experiment(name, place, KIND)
     except MlflowException:
         if found := client.get_experiment_by_name(name):  # another site made it in the same moment
             return str(found.experiment_id)
         raise
+
+
+def artifacts(client: "MlflowClient", run: "Run") -> "ArtifactRepository":
+    """The client's own methods remember a run's place by its id, which a copy of the workspace shares."""
+    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+    return get_artifact_repository(run.info.artifact_uri, client.tracking_uri)
+
+
+def upload(client: "MlflowClient", run: "Run", folder: str, under: str | None = None) -> None:
+    artifacts(client, run).log_artifacts(folder, under)  # type: ignore[no-untyped-call]
+
+
+def pages(search: Callable[..., Any], **query: Any) -> Iterator[Any]:
+    page = search(**query)
+    yield from page
+    while page.token:
+        page = search(**query, page_token=page.token)
+        yield from page
 
 
 def _skip_fsync(connection: object, _: object) -> None:
@@ -95,12 +124,15 @@ def _create(workspace: Path) -> None:
 def _relocate(workspace: Path) -> None:
     """MLflow stores absolute paths. After a workspace is moved, copied or restored, point them at where it is now.
 
-    Experiments whose artifacts are not in this workspace, as those of other sites, are left as they are.
+    Experiments whose artifacts are not in this workspace, as those of other sites, are left as they are. One
+    that is no site's, which has a space in its name, belongs here if it has no artifacts anywhere.
     """
     with closing(sqlite3.connect(workspace / "mlflow.db", timeout=30)) as database, database:
         for name, old in database.execute("SELECT name, artifact_location FROM experiments").fetchall():
             here = workspace.absolute() / "artifacts" / name
-            if old and old.startswith("file:") and old != here.as_uri() and here.is_dir():
+            if not old or not old.startswith("file:") or old == here.as_uri():
+                continue
+            if here.is_dir() or (" " in name and not os.access(url2pathname(urlsplit(old).path), os.W_OK)):
                 for table, column in PATHS:
                     database.execute(
                         f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
