@@ -48,7 +48,11 @@ def rehearsing(folder: Path, timezone: str, port: int, advance: Callable[[], Non
         network = stack.enter_context(serve_floors(floors))
         tables = propose(discover(Station.of(network.address), None, 3), network.address, list(SIDES)).tables
         path = write_floors_site(folder, floors)
-        write_atomically(path, path.read_text("utf-8") + tables.replace("write = false", "write = true"))
+        write_atomically(
+            path,
+            path.read_text("utf-8").replace("rehearsal-floors", "Simulated office")
+            + tables.replace("write = false", "write = true"),
+        )
         advance()
         _plan_until_today(file := load_site(path), floors.now, advance)
         Accounts(file.workspace).set(USER, "operator", password := token_urlsafe(9))
