@@ -73,8 +73,8 @@ def _read(site: Site, source: str, frame: pd.DataFrame) -> str:
     span = frame.loc[held[0] : held[-1]]
     signals = f"{span.shape[1]} signals" if span.shape[1] > 8 else ", ".join(span.columns)
     return (
-        f"Read {source}: {span.count().sum():,} readings from {clock(site, held[0])} to {clock(site, held[-1])}, "
-        f"and {span.size - span.count().sum():,} missing, of {signals}."
+        f"Read {source}: {span.count().sum():,} readings of {signals}, from {clock(site, held[0])} to "
+        f"{clock(site, held[-1])}. Missing: {span.size - span.count().sum():,}."
     )
 
 

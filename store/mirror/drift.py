@@ -96,8 +96,8 @@ def _start(client: "MlflowClient", experiment: str, site: Site, days_experiment:
     run = client.create_run(experiment, tags={SITE: site.slug, NOTE: note}, run_name=site.slug)
     client.set_terminated(run.info.run_id)
     series = links.metrics(experiment, run.info.run_id)
-    client.set_experiment_tag(
-        days_experiment, NOTE, f"[Drift by date, and the versions compared]({by_date}) · [Every series]({series})"
-    )
-    client.set_experiment_tag(experiment, NOTE, "A run for each site, in which a step is a day.")
+    # A browser's first visit shows an experiment's LLM traces, whatever its tags say. These links stand above them.
+    ways = f"[Drift by date]({by_date}) · [Each day's run]({each_day}) · [Every series]({series})"
+    client.set_experiment_tag(days_experiment, NOTE, ways)
+    client.set_experiment_tag(experiment, NOTE, f"[A run for each site]({links.runs(experiment)})")
     return run

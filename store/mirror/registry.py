@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 VERSION, WEIGHTS, PRUNED = "precool.version", "weights", "pruned"
-SCORED_DAYS = "recent_days"
+SCORED_DAYS = "RECENT_days"
+"""Capitals sort first, so a comparison in MLflow starts with the metrics that are of the same days."""
 END_OF_OURS = "\n\n<!-- Precool rewrites what is above. Notes of your own go below. -->\n\n"
 LONGEST_DESCRIPTION = 5000
 
@@ -184,9 +185,9 @@ class Registry:
 def _metrics(days: int, scores: Scores, last_day: Scores, trained_on: int | None) -> dict[str, float | None]:
     return {
         SCORED_DAYS: days,
-        "recent_days_trained_on": trained_on,
-        "recent_indoor_rmse_k": scores.indoor_rmse_k,
-        "recent_power_cvrmse_pct": scores.power_cvrmse_pct,
-        "recent_last_day_indoor_rmse_k": last_day.indoor_rmse_k,
-        "recent_last_day_power_cvrmse_pct": last_day.power_cvrmse_pct,
+        "RECENT_days_trained_on": trained_on,
+        "RECENT_indoor_rmse_k": scores.indoor_rmse_k,
+        "RECENT_power_cvrmse_pct": scores.power_cvrmse_pct,
+        "RECENT_last_day_indoor_rmse_k": last_day.indoor_rmse_k,
+        "RECENT_last_day_power_cvrmse_pct": last_day.power_cvrmse_pct,
     }

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
     from mlflow.store.artifact.artifact_repo import ArtifactRepository
 
-KIND = {"mlflow.experimentKind": "custom_model_development"}
-"""Without it, MLflow's UI opens an experiment on its LLM traces."""
 PATHS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -67,12 +65,10 @@ def experiment(client: "MlflowClient", workspace: Path, name: str) -> str:
     if found := client.get_experiment_by_name(name):
         if found.lifecycle_stage == "deleted":
             client.restore_experiment(found.experiment_id)
-        for tag in KIND.keys() - found.tags.keys():
-            client.set_experiment_tag(found.experiment_id, tag, KIND[tag])
         return str(found.experiment_id)
     place = None if is_server(tracking_uri(workspace)) else (workspace.absolute() / "artifacts" / name).as_uri()
     try:
-        return client.create_experiment(name, place, KIND)
+        return client.create_experiment(name, place)
     except MlflowException:
         if found := client.get_experiment_by_name(name):  # another site made it in the same moment
             return str(found.experiment_id)

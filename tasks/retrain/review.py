@@ -76,6 +76,7 @@ def yardsticks(site: Site, inputs: Inputs, update: Update) -> dict[str, float | 
         "threshold_nrmse_L1": power_kw and power_kw / scale.span[POWER],
         "threshold_indoor_rmse_k": indoor_k,
         "drift_found": float(is_new),
+        "rolled_back": float(update.rolled_back),
     }
 
 

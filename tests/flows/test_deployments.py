@@ -94,6 +94,15 @@ def test_serving_a_deployed_site_takes_it_off_its_pool(precool, planned, prefect
     assert httpx.get(f"{prefect_server}/deployments/{number}", timeout=60).json()["work_pool_name"] is None
 
 
+def test_every_field_of_prefects_forms_has_help_text():
+    from precool.flows.daily import backfill, daily
+    from precool.flows.step import step
+
+    for flow in (daily, backfill, step):
+        assert all(field["description"].endswith(".") for field in flow.parameters.properties.values())
+    assert "which is included" in backfill.parameters.properties["last"]["description"]
+
+
 def fired(schedule, start, end):
     """As Prefect's scheduler keeps 3 runs and an hour ahead. Asked for a day at once, it drops the repeated hour."""
     runs, hour = set(), pd.Timedelta("1h")

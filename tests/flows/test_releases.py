@@ -169,6 +169,8 @@ def test_site_opens_whole_and_its_next_day_starts_from_the_old_model(
     assert len(old["readings"]) <= len(steps) == len(set(steps))  # no old reading was taken for missing or changed
     champion = mlflow.MlflowClient().get_model_version_by_alias(f"{SITES[site]}-L3", "champion")
     assert (int(champion.version), champion.tags["day"]) == (1 if pinned else 3, model["day"])
+    first = mlflow.get_run(mlflow.MlflowClient().get_model_version(f"{SITES[site]}-L3", "1").run_id).data
+    assert (first.params["made_for_day"], first.metrics["RECENT_days"]) == ("2018-07-21", 7)
 
 
 def test_command_that_the_release_left_in_the_controller_is_handed_back(precool, release, tmp_path):

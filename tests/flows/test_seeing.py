@@ -1,18 +1,26 @@
 """What MLflow and Prefect show, and what pinning and pruning do to it."""
 
 import csv
+import json
 import re
+import threading
+import time
 from datetime import date
 from pathlib import Path
+from urllib.parse import parse_qsl
 from xml.etree import ElementTree
 
 import httpx
+import numpy as np
+import pandas as pd
 import pytest
 
+from precool.data_contracts.site_file.load import load_site
+from precool.infra.catch_up import catching_up
 from precool.store.context import open_site
 from precool.store.database import pruning
 from precool.store.mirror.drift import EXPERIMENT
-from precool.store.mirror.tracking import connect
+from precool.store.mirror.tracking import artifacts, connect
 
 SLUG = "main-b-street-b"
 
@@ -44,8 +52,79 @@ def charted(folder, name):
     return sorted((point.step, point.value) for point in client.get_metric_history(drift.info.run_id, name))
 
 
+def page(client):
+    return client.get_registered_model(f"{SLUG}-L3").description
+
+
+def picture(client):
+    """The file that the drift page shows."""
+    asked = dict(parse_qsl(re.search(r"!\[.*?]\(get-artifact\?(.*?)\)", page(client))[1]))
+    return ElementTree.parse(artifacts(client, client.get_run(asked["run_uuid"])).download_artifacts(asked["path"]))
+
+
+def run_of(folder, version):
+    client = mlflow(folder)
+    return client.get_run(client.get_model_version(f"{SLUG}-L3", version).run_id)
+
+
+def rmse(errors):
+    return np.sqrt(np.mean(np.square(errors)))
+
+
+def test_versions_carry_parameters_signature_and_data_and_are_scored_on_the_same_days(planned):
+    from mlflow import pyfunc
+
+    trends = planned.read("trends").loc[:"2018-07-21T23"]
+    names = {"SP": "setpoint", "HVAC": "power", "Zone": "indoor_temp:Zone", "OAT": "outdoor_temp"}
+    readings = trends.rename(columns=names).set_axis(pd.to_datetime(trends.index, utc=True))
+    for version, day, parent, trained_on in ((1, 21, "nothing", 6), (2, 22, "2018-07-21", 7)):
+        run, until = run_of(planned, version), f"2018-07-{day}T03:00:00+00:00"
+        wanted = {"made_for_day": f"2018-07-{day}", "started_from": parent, "trained_until": until, "zones": "1"}
+        assert wanted.items() <= run.data.params.items()
+        (data,) = (it.dataset for it in run.inputs.dataset_inputs)
+        assert (data.digest, json.loads(data.source)["until"]) == (run.data.tags["inputs_digest"][:32], until)
+
+        model = pyfunc.load_model(f"{run.info.artifact_uri}/model")
+        assert set(model.metadata.get_input_schema().input_names()) == set(names.values())
+        assert model.metadata.get_output_schema().input_names() == ["indoor_temp:Zone", "power"]
+        errors = []
+        for end in range(len(readings) - 6 * 24, len(readings) + 1, 24):
+            asked = readings.iloc[:end].copy()
+            asked.loc[asked.index[-24:], ["power", "indoor_temp:Zone"]] = np.nan
+            errors.append((model.predict(asked) - readings)["indoor_temp:Zone"].dropna())
+        metrics = run.data.metrics
+        assert (metrics["RECENT_days"], metrics["RECENT_days_trained_on"]) == (7, trained_on)
+        assert metrics["RECENT_indoor_rmse_k"] == pytest.approx(rmse(errors), rel=0.01)
+        assert metrics["RECENT_last_day_indoor_rmse_k"] == pytest.approx(rmse(errors[-1]), rel=0.01)
+        assert f"{metrics['RECENT_indoor_rmse_k']:.3g}" in page(mlflow(planned))
+        assert min(metrics).startswith("RECENT_")  # MLflow lists them in this order
+    assert metrics["naive_indoor_rmse_k"] == pytest.approx(rmse(trends["Zone"].diff(24).iloc[-24:]))
+    assert metrics["last_day_indoor_rmse_k"] == pytest.approx(metrics["indoor_rmse_k"], abs=1e-3)
+
+
+def test_served_site_from_another_workspace_gets_its_past_and_its_drift(planned, with_mlflow, tmp_path, monkeypatch):
+    first = with_mlflow(tmp_path / "first") / ".precool"
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{first / 'mlflow.db'}")
+    before = set(threading.enumerate())
+    with catching_up([load_site(planned.site)]):
+        for thread in set(threading.enumerate()) - before:
+            if thread.name == "mlflow catch-up":
+                thread.join()
+    client = connect(first)
+    experiment = client.get_experiment_by_name(SLUG)
+    assert [run.info.run_name for run in client.search_runs([experiment.experiment_id])] == ["2018-07-22", "2018-07-21"]
+    assert picture(client).find("{*}text").text == "Main <b>Street</b>, 2018-07-21 to 2018-07-22"
+    links = re.findall(r"\((#/.*?)\)", experiment.tags["mlflow.note.content"] + page(client))
+    assert links[0].startswith(f"#/models/{SLUG}-L3?")
+    assert [link.endswith("workflowType=machine_learning") for link in links] == [True] * 6  # or MLflow shows traces
+
+
 def test_drift_series_grow_by_the_day_and_follow_a_corrected_one(precool, planned):
+    client = mlflow(planned)
+    client.update_registered_model(f"{SLUG}-L3", f"{page(client)}The chiller was serviced.")
     days = backfill(precool, planned, 21, 23)
+    assert picture(client).find("{*}text").text.endswith("2018-07-21 to 2018-07-23")
+    assert (page(client).count("!["), page(client).endswith("-->\n\nThe chiller was serviced.")) == (1, True)
     assert charted(planned, "nrmse_L3") == [(n, day["nrmse"]["L3"]) for n, day in enumerate(days, 1)]
     assert charted(planned, "promoted") == [(1, 1), (2, 1), (3, 1)]
     assert charted(planned, "followed") == [(1, 0), (2, 0), (3, 0)]
@@ -57,7 +136,8 @@ def test_drift_series_grow_by_the_day_and_follow_a_corrected_one(precool, planne
     assert charted(planned, "discomfort_kh") == list(enumerate(corrected, 1))
 
 
-def test_pinned_model_plans_until_unpinned_and_learning_goes_on_from_it(precool, planned):
+def test_pinned_model_plans_until_unpinned_and_learning_goes_on_from_it(precool, planned, monkeypatch):
+    monkeypatch.setattr("precool.tasks.retrain.review.NEWEST_VERSIONS", 1)
     assert precool("rollback", planned.site, "--json").json["pinned"]["day"] == "2018-07-21" == champion(planned)
     assert run(precool, planned, 22)["model"]["day"] == "2018-07-22"  # a day before the pin repeats
     pinned = run(precool, planned, 23)
@@ -67,6 +147,9 @@ def test_pinned_model_plans_until_unpinned_and_learning_goes_on_from_it(precool,
 
     assert precool("rollback", planned.site, "--unpin", "--json").json["pinned"] is None
     assert run(precool, planned, 24)["model"]["day"] == "2018-07-24" == champion(planned)
+    # The month's first and the newest are scored anew. The one between must not keep a score of other days.
+    scored = [run_of(planned, version).data.metrics for version in (1, 2, 3)]
+    assert [(it["RECENT_days"], it["RECENT_indoor_rmse_k"] > 0) for it in scored] == [(7, True), (0, False), (7, True)]
 
     with open_site(planned.site) as context:
         assert (
@@ -117,7 +200,9 @@ def test_pruning_keeps_records_settlement_and_recent_days_and_is_not_undone(prec
     assert weights()[0] == kept[0]
 
 
-def test_names_stay_text_in_prefects_artifact_the_days_plot_and_csv_files(precool, fresh, prefect_server):
+def test_prefects_log_tells_the_day_and_names_stay_text_in_its_artifact_plot_and_csv_files(
+    precool, fresh, prefect_server
+):
     name = "<script>[a](b) | *c*"
     fresh.edit("Main <b>Street</b>", name)
     fresh.edit('"Zone"', '"=1+1"')
@@ -140,6 +225,29 @@ def test_names_stay_text_in_prefects_artifact_the_days_plot_and_csv_files(precoo
     assert "<img src=x>" in note(22)
     query = {"flow_runs": {"name": {"any_": ["script-a-b-c backfill 2018-07-22 to 2018-07-22"]}}}
     assert httpx.post(f"{prefect_server}/flow_runs/count", json=query).json() == 1
+
+    def log(day, last):
+        query = {"flow_runs": {"name": {"any_": [f"script-a-b-c 2018-07-{day}"]}}}
+        (flow_run,) = httpx.post(f"{prefect_server}/flow_runs/filter", json=query).json()
+        for _ in range(100):
+            entries = httpx.post(
+                f"{prefect_server}/logs/filter", json={"logs": {"flow_run_id": {"any_": [flow_run["id"]]}}}
+            )
+            if last in (text := "\n".join(entry["message"] for entry in entries.json())):
+                break
+            time.sleep(0.2)
+        return text
+
+    told = log(21, "optimized: ")
+    for said in (
+        f"Read trends: {4 * (14 * 24 - 1):,} readings of ",
+        "from 2018-07-07 00:00 to 2018-07-20 22:00. Missing: 0.",
+        '"=1+1": 3 readings from 2018-07-20 10:00 to 2018-07-20 12:00 quarantined',
+        "Trained a first model on 14 days of history, up to 2018-07-20 23:00.",
+        f"and {100 * planned['nrmse']['L1']:.3g} % of its range in power.",
+    ):
+        assert said in told
+    assert "<img src=x>" in log(22, "fallback: ")
 
     plots = list(Path(fresh.path, ".precool/artifacts").rglob("plan.svg"))
     assert [ElementTree.parse(plot).find("{*}text").text.startswith(name) for plot in plots] == [True, True]
