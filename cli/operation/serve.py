@@ -44,10 +44,10 @@ def serve(
             output.announce(
                 {**asdict(serving), "left_out": left_out},
                 f"Console: {serving.console_url}",
+                *(f"Drift of {slug}: {url}" for slug, url in serving.drift_urls.items()),
                 f"Prefect: {serving.prefect_url}",
                 f"MLflow:  {serving.mlflow_url}",
                 *(f"{f.site.name}: plans each day at {f.site.plan_at:%H:%M}, {f.site.timezone}." for f in fleet.files),
-                *(f"Drift of {slug}: {url}" for slug, url in serving.drift_urls.items()),
                 "Ctrl-C stops it.",
             )
 

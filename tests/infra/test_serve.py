@@ -135,7 +135,8 @@ def test_it_uses_servers_that_are_running_past_a_proxy_outlives_a_killed_run_and
             process, shown = stack.enter_context(serving(site, *options))
             assert (f"{shown['prefect_url']}/api", shown["mlflow_url"]) == (prefect_server, web.url)
             (run,) = until(lambda: [child for child in psutil.Process(process.pid).children() if is_a_run(child)])
-            assert psutil.Process(process.pid).children() == [run]
+            (console,) = set(psutil.Process(process.pid).children()) - {run}
+            assert "console" in console.cmdline()
             run.kill()
         until(sent.exists)
         assert set(pd.read_csv(sent)["status"]) == {"fallback"}
