@@ -22,6 +22,7 @@ BUILDINGS = {
     "purdue": ("America/Indiana/Indianapolis", "purdue/trends.csv", None),
     "singapore": ("Asia/Singapore", "singapore/trends.csv", None),
 }
+DATA = Path("../shared/data/buildings")
 SIX_WEEKS = 42
 
 
@@ -36,7 +37,7 @@ def precool(*arguments: object) -> dict:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BUILDINGS))
-    parser.add_argument("--data", type=Path, default=Path("../shared/data/buildings"))
+    parser.add_argument("--data", type=Path, default=DATA)
     options = parser.parse_args()
     met, ratios = [], []
     for name in options.names or BUILDINGS:

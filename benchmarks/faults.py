@@ -39,7 +39,6 @@ from precool.data_contracts.signals.glossary import (
     zone_column,
 )
 from precool.engine import demo
-from precool.scheduling.probes import is_check_day
 from precool.simulators.histories import history_setpoints
 from precool.simulators.reference import ZONE, ReferenceOffice, environment, reference_site
 from precool.tasks.retrain.candidate import retrain
@@ -63,7 +62,7 @@ def working_days(logged: Logged) -> list[date]:
     whole, means = by_day.count().min(axis="columns") >= 24, by_day.mean()
     works = whole & (means[POWER] > means[POWER].mean() / 2) & ((means[OUTDOOR_TEMP] > 15) == (site.mode == "cooling"))
     fit = works & works.shift(fill_value=False) & (whole.rolling(HISTORY_DAYS, min_periods=1).sum() > 14)
-    return [day for day in fit.index[fit] if not is_check_day(site, day)]
+    return list(fit.index[fit])
 
 
 def daily_runs(seed: int, days: int) -> Iterator[tuple[str, DailyRun]]:

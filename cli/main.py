@@ -16,6 +16,7 @@ from .operation.quarantine import quarantine
 from .operation.report import report
 from .operation.rollback import rollback
 from .operation.run import backfill, run
+from .operation.savings import savings
 from .operation.serve import deploy, serve
 from .operation.status import status
 from .simulation.demo import demo
@@ -44,7 +45,7 @@ def _precool() -> None:
 ONBOARDING = demo, rehearse, read, init, assess, discover, points
 RUNNING = run, backfill, serve, deploy, console, user, apply, release
 ACTING = pause, resume, override, event, closure, demand_response, cancel
-UPKEEP = audit, report, status, quarantine, rollback, backup, restore
+UPKEEP = audit, report, savings, status, quarantine, rollback, backup, restore
 SIMULATION = simulate, simulate_device, study
 for subcommand in (*ONBOARDING, *RUNNING, *ACTING, *UPKEEP, *SIMULATION):
     app.command()(subcommand)

@@ -13,7 +13,7 @@ from ..data_contracts.site_file.load import SiteFile
 from ..data_contracts.site_file.site import Site
 from ..infra.launch import Backfilled
 from ..reporting.schedule_tables import schedule_key, schedule_tables
-from ..reporting.wording import UNPROVEN, figure, mostly_learning, saving, would_have_saved
+from ..reporting.wording import UNPROVEN, figure, mostly_learning, saving
 from ..store.plans import Plan
 from ..tasks.run import Outcome
 from .output import ExitCode, Output, Part, table
@@ -81,20 +81,21 @@ def days_json(site: Site, done: Backfilled) -> dict[str, object]:
 
 def days_summary(file: SiteFile, done: Backfilled) -> list[Part]:
     headings = "day", "status", "cost", "baseline", "saved,\n%", "discomfort,\nK·h", "nRMSE\nof L3"
-    rows, fallbacks, unrun = [], [], []
+    rows, fallbacks, statuses = [], [], []
     for plan in (outcome.plan for outcome in done.outcomes):
         schedule, figures = plan.schedule, ["", "", "", ""]
         if day := done.settlements.get(schedule.day):
             money = figure(day.cost, 2), figure(day.baseline_cost, 2)
             saved = figure(day.cost_reduction_pct, 1) if day.followed else "not run"
             figures = [*money, saved, figure(day.discomfort_kh, 2)]
-            if would_have_saved(day) is not None:
-                unrun.append(schedule.status)
+            statuses.append(schedule.status)
         rows.append([str(schedule.day), schedule.status, *figures, figure(plan.scores.get("nrmse_L3"), 4)])
         if schedule.status == "fallback":
             fallbacks.append(f"{schedule.day} fell back to the baseline. {schedule.reason}")
-    total = saving(file, list(done.settlements.values()))
-    return [table(headings, rows, labels=2), *fallbacks, total, *[UNPROVEN] * mostly_learning(unrun)]
+    settled = list(done.settlements.values())
+    is_unproven = mostly_learning(statuses) and not Savings.of(settled).days
+    total = UNPROVEN if is_unproven else saving(file, settled)
+    return [table(headings, rows, labels=2), *fallbacks, total]
 
 
 def _day_summary(file: SiteFile, plan: Plan) -> list[Part]:

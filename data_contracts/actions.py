@@ -11,7 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from .day import Flags, Side
 from .errors import PrecoolError
 
-ActionKind: TypeAlias = Literal["pause", "resume", "override", "event", "closure", "demand_response", "cancel", "mark"]
+ActionKind: TypeAlias = Literal[
+    "pause", "resume", "override", "event", "closure", "demand_response", "cancel", "mark", "stop"
+]
 _Group: TypeAlias = Annotated[str | None, Field(description="A group's name. Without it, the whole building.")]
 _Moment: TypeAlias = Annotated[datetime, Field(description="In the site's time zone, unless it has an offset.")]
 
@@ -110,7 +112,7 @@ class OperatorAction:
 
     @property
     def end(self) -> pd.Timestamp:
-        """Of all but a pause, which may have none."""
+        """Of all but a pause or a stop, which may have none."""
         return min(it for it in (self.until, self.ended) if it is not None)
 
     def is_open(self, now: pd.Timestamp) -> bool:

@@ -59,9 +59,14 @@ def history_until(site: Site, trends: pd.DataFrame, weather: pd.DataFrame, end: 
             f"There are no readings of power or indoor temperature in the year before "
             f"{end.tz_convert(site.timezone):%Y-%m-%d %H:%M}. Add trends that lead up to the day, or plan another day."
         )
-    times = grid.steps_between(seen[0], seen[-1] + site.step_length, site.step_length)
+    return with_weather(site, known.loc[seen[0] : seen[-1]], weather)
+
+
+def with_weather(site: Site, trends: pd.DataFrame, weather: pd.DataFrame) -> pd.DataFrame:
+    """At every step from the first of `trends` to the last."""
+    times = grid.steps_between(trends.index[0], trends.index[-1] + site.step_length, site.step_length)
     past = weather.reindex(index=times, columns=[name for name in ENVIRONMENT if name in weather])
-    history = known.reindex(times).combine_first(past).dropna(axis="columns", how="all")
+    history = trends.reindex(times).combine_first(past).dropna(axis="columns", how="all")
     return history[sorted(history.columns)]
 
 

@@ -89,6 +89,8 @@ class Settlement:
     """The part of each cost that is the day's share of the month's demand charges."""
     fuel_kwh: float | None = None
     """Where it is metered. The costs include it, and `energy_kwh` is electricity alone."""
+    planned_margin: float | None = None
+    """On a day that was not `followed`: half of the 90 % interval of `planned_cost`."""
 
     @property
     def saved(self) -> float | None:
@@ -124,14 +126,30 @@ class Savings:
             any(day.estimated for day in priced),
             sum(day.cost for day in priced),
             sum(day.baseline_cost or 0 for day in priced),
-            (SHARED_ERROR * sum(halves) ** 2 + (1 - SHARED_ERROR) * sum(half**2 for half in halves)) ** 0.5,
+            summed_margin(halves),
             len(checks),
             100 * (sum(said for said, _ in checks) / billed - 1) if billed > 0 else None,
+        )
+
+    @classmethod
+    def if_run(cls, settlements: Sequence[Settlement]) -> "Savings | None":
+        """What the plans that were not run would have saved. Days whose estimate has no interval are left out."""
+        days = [it for it in settlements if not it.followed and None not in (it.planned_margin, it.baseline_cost)]
+        if not days:
+            return None
+        costs = (sum(getattr(day, name) for day in days) for name in ("planned_cost", "baseline_cost"))
+        return cls(
+            len(days), True, next(costs), next(costs), summed_margin([it.planned_margin or 0 for it in days]), 0, None
         )
 
     @property
     def cost_reduction_pct(self) -> float | None:
         return reduction_pct(self.cost, self.baseline_cost)
+
+
+def summed_margin(margins: Sequence[float]) -> float:
+    """Of a sum of the model's daily estimates."""
+    return float((SHARED_ERROR * sum(margins) ** 2 + (1 - SHARED_ERROR) * sum(it**2 for it in margins)) ** 0.5)
 
 
 def reduction_pct(cost: float, baseline_cost: float) -> float | None:

@@ -22,6 +22,7 @@ from ..tasks.optimize.day_ahead import optimize_for
 from ..tasks.retrain.versions import promote_candidate, retrain_champion
 from ..tasks.run import Provenance, Run
 from ..tasks.validate import validate
+from ..tasks.verify.daily import verify
 
 Frame: TypeAlias = "pd.DataFrame | pd.Series[float] | None"
 
@@ -40,7 +41,7 @@ class Controller:
         self._store: Store | None = None
 
     def plan(self, day: date | str, trends: Frame = None, prices: Frame = None, weather: Frame = None) -> Schedule:
-        """Read the sources as they are now, validate, retrain, optimize and guard; or else give a `fallback`."""
+        """Read the sources as they are now, and take the daily steps; or else give a `fallback`."""
         day, file = as_date(day), _handed(self._file, trends, prices, weather)
         self._store = self._store or in_memory(file)
         plan = plan_day(context := SiteContext(file, self._store), day)
@@ -55,7 +56,8 @@ def plan_day(context: SiteContext, day: date) -> Plan:
         inputs, found = validated(run)
         update, found = retrain_champion(run, inputs, found)
         version, found = promote_candidate(run, inputs, update, found)
-        plan = guarded(run, optimize_for(run, inputs, version), found)
+        checking, found = verify(run, inputs, version, found)
+        plan = guarded(run, optimize_for(run, inputs, version, checking), found)
     except Exception as cause:  # the building needs a schedule whatever went wrong
         plan = fallback_plan(run, cause, found)
     context.store.plans.add(deepcopy(plan))  # the caller may change its own

@@ -81,7 +81,8 @@ def _plan_day(run: Run) -> Outcome:
         update, found = steps.retrain(run, inputs, found)
         version, found = steps.promote(run, inputs, update, found)
         run_log.log_learned(run, inputs, update, version, found)
-        outcome = steps.dispatch(run, steps.optimize(run, inputs, version), found)
+        checking, found = steps.verify(run, inputs, version, found)
+        outcome = steps.dispatch(run, steps.optimize(run, inputs, version, checking), found)
     except Exception as cause:  # the building needs a schedule whatever went wrong
         outcome = steps.fall_back(run, cause, found)
         if not found.checks:  # those that stopped the day, if any did

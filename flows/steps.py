@@ -14,6 +14,7 @@ from ..tasks.optimize.day_ahead import optimize_for
 from ..tasks.retrain import review, versions
 from ..tasks.run import Run
 from ..tasks.settle import days as settling
+from ..tasks.verify import daily as verifying
 from .policy import step
 
 ingest_trends = step("ingest trends", ingest.ingest_trends, retry=True)
@@ -22,6 +23,7 @@ ingest_weather = step("ingest weather", ingest.ingest_weather, retry=True)
 validate = step("validate", validating.validate, retry=True)
 retrain = step("retrain", review.retrain_and_review)
 promote = step("promote", versions.promote_candidate, retry=True)
+verify = step("verify", verifying.verify, retry=True)
 optimize = step("optimize", optimize_for)
 dispatch = step("dispatch", dispatching.dispatch, retry=True)
 fall_back = step("fall back", dispatching.fall_back, retry=True)

@@ -40,10 +40,12 @@ class DayCharts:
         saved, cost = self._each(running, lambda day: day.saved), self._each(running, lambda day: day.cost)
         low = self._each(running, lambda day: day.baseline_low)
         high = self._each(running, lambda day: day.baseline_high)
+        unrun, margin = self._each(watching, would_have_saved), self._each(watching, lambda day: day.planned_margin)
         series = [
             Trace("saved", saved, GREEN, "bars"),
             Trace("90 % interval", low - cost, BLACK, "whiskers", high - cost),
-            Trace("would have saved", self._each(watching, would_have_saved), GREY, "bars"),
+            Trace("would have saved", unrun, GREY, "bars"),
+            Trace("its 90 % interval", unrun - margin, GREY, "whiskers", unrun + margin),
         ]
         return Chart("Saved each day", currency(self._standing.file), 2, self._axis, series)
 

@@ -3,10 +3,10 @@
 from statistics import median
 from typing import NamedTuple
 
-from ..data_contracts.results import Savings, reduction_pct
+from ..data_contracts.results import Savings
 from ..data_contracts.site_file.site import Site
 from .standing import Standing
-from .wording import baseline, count, degree_hours, figure, money, per_kelvin, would_have_saved
+from .wording import baseline, count, degree_hours, figure, money, per_kelvin
 
 COMFORTABLE_KH = 0.5
 """As much as a twentieth of a degree all day, which is within a room sensor's error."""
@@ -29,13 +29,13 @@ def saving_headline(standing: Standing) -> Headline:
             money(file, total.baseline_cost - total.cost, total.baseline_cost, margin),
             f"{_share(total.cost_reduction_pct)}over {count(total.days, 'day')}, {against}",
         )
-    if unrun := [day for day in standing.watching if would_have_saved(day) is not None]:
-        baseline_cost, cost = sum(day.baseline_cost or 0 for day in unrun), sum(day.planned_cost or 0 for day in unrun)
-        kind = "a guess, while it is learning" if standing.is_unproven else "an estimate"
+    if standing.is_unproven:
+        return Headline("Saving", "Not known yet", "the history does not show what the set-point does")
+    if unrun := Savings.if_run(standing.watching):
         return Headline(
             "Would have saved",
-            money(file, baseline_cost - cost, baseline_cost),
-            f"{kind}: {_share(reduction_pct(cost, baseline_cost))}over {count(len(unrun), 'day')}, {against}",
+            money(file, unrun.baseline_cost - unrun.cost, unrun.baseline_cost, unrun.margin),
+            f"an estimate: {_share(unrun.cost_reduction_pct)}over {count(unrun.days, 'day')}, {against}",
         )
     return Headline("Saving", "Not known yet", "no planned day has its result")
 

@@ -1,11 +1,10 @@
 """The report and the fleet's index: HTML pages that need no other file and run no script."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
-from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
@@ -14,10 +13,12 @@ from markupsafe import Markup
 
 from ..data_contracts.checks.findings import label
 from ..data_contracts.day import Schedule
-from ..data_contracts.results import Savings
+from ..data_contracts.verification import Statement
 from ..store.site_store import Store
+from . import statement as words
 from . import wording
 from .chart import legend_of, swatch
+from .checks import DATA_DOCS
 from .day_charts import CHARTED_DAYS, DayCharts
 from .headline import COMFORTABLE_KH, comfort_headline, drift_sentence, model_headline, saving_headline
 from .plan_plot import Course
@@ -70,14 +71,13 @@ def shown_plans(standing: Standing, store: Store) -> list[tuple[str, Schedule, C
     ]
 
 
-def page(standing: Standing, store: Store, data_docs: str | None) -> str:
-    """`data_docs` is a link to them."""
+def page(standing: Standing, store: Store, statement: Statement | str, links: Mapping[str, str]) -> str:
+    """`links` lead to the statement's tables and to the Data Docs, where there are any."""
     file, site, settlements = standing.file, standing.file.site, standing.settlements
     headings = store.plans.headings()
     last = store.plans.load(headings[standing.days[-1].day])
     compared = [day for day in settlements if day in headings and (max(settlements) - day).days < COMPARED_DAYS]
     behind = Course(file, store, [store.plans.load(headings[day]).schedule for day in compared]) if compared else None
-    months = groupby(standing.running, lambda day: f"{day.day:%B %Y}")
     return _render(
         "page.html",
         standing=standing,
@@ -88,10 +88,11 @@ def page(standing: Standing, store: Store, data_docs: str | None) -> str:
         behind=behind,
         compared=compared,
         over_days=DayCharts(standing),
-        months=[(month, total) for month, days in months if (total := Savings.of(list(days))).days],
+        statement=statement,
+        workings=links,
         listed=standing.days[::-1][:LISTED_DAYS],
         events=_events(standing),
-        data_docs=data_docs,
+        data_docs=links.get(DATA_DOCS),
         quarantined=_quarantined(store.quarantine.held()),
     )
 
@@ -148,6 +149,7 @@ def templates(*folders: Path) -> Environment:
     }
     environment.globals.update(
         say=wording,
+        words=words,
         MODES=MODES,
         LISTED_EVENTS=LISTED_EVENTS,
         CHARTED_DAYS=CHARTED_DAYS,

@@ -108,6 +108,11 @@ class Standing:
         return any(incident.kind == "released" and not incident.ended for incident in self.incidents)
 
     @property
+    def is_stopped(self) -> bool:
+        """By Precool itself, for costing more than the baseline."""
+        return any(action.kind == "stop" for action in self.actions)
+
+    @property
     def is_watched(self) -> bool:
         """Whether steps of control are being taken."""
         return self.last_step is not None and self.now <= self.last_step + self.file.site.step_length + GRACE
@@ -116,7 +121,8 @@ class Standing:
     def is_only_backfilled(self) -> bool:
         """Whether all its days were planned after they were over, so that no building has ever waited for a plan."""
         zone = self.file.site.timezone
-        late = (grid.local_day(pd.Timestamp(day.made_at, tz="UTC"), zone) > day.day for day in self.days)
+        made = (min(self.now, pd.Timestamp(day.made_at, tz="UTC")) for day in self.days)
+        late = (grid.local_day(at, zone) > day.day for at, day in zip(made, self.days, strict=True))
         return self.mode != "simulation" and self.last_step is None and all(late)
 
     @cached_property

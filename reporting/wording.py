@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..data_contracts.control import IncidentKind
 from ..data_contracts.day import Floats, Status
-from ..data_contracts.results import Savings, Settlement, reduction_pct
+from ..data_contracts.results import Savings, Settlement
 from ..data_contracts.signals.glossary import zone_name
 from ..data_contracts.signals.units import parse_unit
-from ..data_contracts.site_file.load import SiteFile
+from ..data_contracts.site_file.load import Description, SiteFile
 from ..data_contracts.site_file.services import UsMarket
 from ..data_contracts.site_file.site import Site
 from ..scheduling.trip import Trip
@@ -27,7 +27,7 @@ INCIDENTS: dict[IncidentKind, str] = {
     "contract": "Data check",
     "alert": "Alert",
 }
-UNPROVEN = "That is no more than a guess, as the building's history doesn't show yet what its set-point does."
+UNPROVEN = "No saving can be estimated until the building's history shows what its set-point does."
 
 
 def degrees(site: Site, celsius: Temperature) -> Temperature:
@@ -38,7 +38,7 @@ def temperature(site: Site, celsius: float) -> str:
     return f"{round(degrees(site, celsius), 1):g} °{site.temperature_unit}"
 
 
-def currency(file: SiteFile) -> str:
+def currency(file: Description) -> str:
     """That of the prices' unit; empty if the site file gives none."""
     unit = parse_unit(getattr(file.prices, "unit", None) or "")
     return unit.currency if unit else "USD" if isinstance(file.prices, UsMarket) else ""
@@ -53,7 +53,7 @@ def cents(bill: float) -> int:
     return 2 if abs(bill) < 1000 else 0
 
 
-def money(file: SiteFile, amount: float, bill: float, margin: float | None = None) -> str:
+def money(file: Description, amount: float, bill: float, margin: float | None = None) -> str:
     spread = "" if margin is None else f" ± {figure(margin, cents(bill))}"
     return f"{figure(amount, cents(bill))}{spread} {currency(file)}".strip()
 
@@ -124,18 +124,16 @@ def saving(file: SiteFile, settlements: Sequence[Settlement], comfort: bool = Tr
     return " ".join(sentences)
 
 
-def unrun(file: SiteFile, settlements: Sequence[Settlement]) -> str:
+def unrun(file: SiteFile, settlements: Sequence[Settlement], is_unproven: bool = False) -> str:
     """Of the days on which the building went its own way, as in shadow mode."""
     ignored = sum(not day.followed for day in settlements)
     text = f"On {ignored} of {count(len(settlements), 'day')} the building did not run the schedule."
-    if costed := [day for day in settlements if would_have_saved(day) is not None]:
-        baseline_cost, cost = (
-            sum(day.baseline_cost or 0 for day in costed),
-            sum(day.planned_cost or 0 for day in costed),
-        )
-        share = f" ({figure(reduction_pct(cost, baseline_cost), 1)} %)" if baseline_cost > 0 else ""
-        saved = money(file, baseline_cost - cost, baseline_cost)
-        text += f" Run as planned, they would have saved an estimated {saved}{share}."
+    if is_unproven:
+        return f"{text} {UNPROVEN}"
+    if total := Savings.if_run(settlements):
+        share = "" if total.cost_reduction_pct is None else f", or {figure(total.cost_reduction_pct, 1)} %"
+        saved = money(file, total.baseline_cost - total.cost, total.baseline_cost, total.margin)
+        text += f" Run as planned, they would have saved an estimated {saved} (90 % interval){share}."
     return text
 
 
@@ -145,7 +143,7 @@ def mostly_learning(statuses: Sequence[Status]) -> bool:
 
 
 def would_have_saved(day: Settlement) -> float | None:
-    if day.followed or day.planned_cost is None or day.baseline_cost is None:
+    if day.planned_margin is None or day.planned_cost is None or day.baseline_cost is None:
         return None
     return day.baseline_cost - day.planned_cost
 

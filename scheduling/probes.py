@@ -1,4 +1,4 @@
-"""Days for system identification and for M&V: test signals on the set-point, and checks of the savings meter."""
+"""Days for system identification: test signals on the set-point."""
 
 from datetime import date
 
@@ -24,11 +24,6 @@ WIDER_A_DAY_K = 0.5
 PAST_USUAL_K = 0.5
 """How far a set-point that makes up for a shortfall may go past the baseline's, if that leaves the band."""
 RECENT = 7 * grid.DAY
-
-
-def is_check_day(site: Site, day: date) -> bool:
-    """Drawn from the date and the seed alone, so that neither weather nor prices can bias the choice."""
-    return bool(np.random.default_rng([site.method.seed, day.toordinal(), 1]).random() < site.baseline.check_share)
 
 
 def probe_setpoints(

@@ -39,6 +39,14 @@ class Actions(StorePart):
     def unended(self) -> list[OperatorAction]:
         return self._where(actions.c.ended.is_(None))
 
+    def stops(self) -> list[OperatorAction]:
+        """The times that Precool stopped itself for costing more than the baseline; oldest first."""
+        return self._where(actions.c.kind == "stop")
+
+    def stop_at(self, time: pd.Timestamp) -> OperatorAction | None:
+        """One that nobody has resumed yet."""
+        return next((it for it in self.stops() if it.ended is None and it.since <= time), None)
+
     def _where(self, *conditions: ColumnElement[bool]) -> list[OperatorAction]:
         return [_action(row) for row in self._rows(select(actions).where(*conditions).order_by(actions.c.id))]
 

@@ -11,11 +11,13 @@ from ..data_contracts.day import Schedule
 from ..data_contracts.errors import PrecoolError
 from ..data_contracts.secrets import describe, without_secrets
 from ..data_contracts.site_file.load import SiteFile
+from ..data_contracts.verification import Statement
 from ..reporting.checks import DATA_DOCS
 from ..reporting.drift_review import drift_page, drift_picture
 from ..reporting.page import Listed, index, page
 from ..reporting.plan_plot import plan_plot
 from ..reporting.standing import Standing
+from ..reporting.statement import TABLES, statement_csv
 from ..store.context import SiteContext, utc_now
 from ..store.database.pruning import prune
 from ..store.mirror.registry import Comparison
@@ -24,6 +26,7 @@ from ..store.mirror.tracking import tracking_uri
 from ..store.site_store import Store
 from .run import Run
 from .status import opened
+from .verify.stored import statement_of
 
 PLOTTED_DAYS = 3
 
@@ -98,8 +101,18 @@ def write_fleet(files: Sequence[SiteFile], wrong: Mapping[Path, Exception], fold
 
 
 def _write_page(path: Path, standing: Standing, store: Store) -> None:
-    """With a copy of the site's Data Docs beside it."""
+    """With a copy of the site's Data Docs, and the workings of its verified saving, beside it."""
     copy, pages = f"{path.stem}.{DATA_DOCS}", list((standing.file.state_folder / DATA_DOCS).glob("*.html"))
     for one in pages:
         write_atomically(path.parent / copy / one.name, one.read_text("utf-8"))
-    write_atomically(path, page(standing, store, f"{copy}/index.html" if pages else None))
+    statement = statement_of(standing.file.site, store)
+    workings = {} if isinstance(statement, str) else write_workings(statement, path.with_suffix(""))
+    links = {table: it.name for table, it in workings.items()} | ({DATA_DOCS: f"{copy}/index.html"} if pages else {})
+    write_atomically(path, page(standing, store, statement, links))
+
+
+def write_workings(statement: Statement, stem: Path) -> dict[str, Path]:
+    paths = {table: stem.with_name(f"{stem.name}.savings-{table}.csv") for table in TABLES}
+    for table, path in paths.items():
+        write_atomically(path, statement_csv(statement, table))
+    return paths

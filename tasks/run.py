@@ -50,7 +50,7 @@ class Provenance:
 
 
 class FailedChecksError(UnusableDataError):
-    """Validation stopped the day. The checks' results go on record with its fallback."""
+    """Validation or verification stopped the day. What was found goes on record with its fallback."""
 
     def __init__(self, message: str, provenance: Provenance) -> None:
         super().__init__(message)

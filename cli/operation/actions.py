@@ -43,7 +43,7 @@ def pause(
 
 
 def resume(site: SiteArgument, as_json: JsonFlag = False) -> None:
-    """Take the building again, after precool pause or precool release."""
+    """Take the building again, after a pause or a release, or after Precool has stopped itself."""
     with command(as_json) as output:
         _finish(output, operator := _operator(site), operator.resume(), {})
 

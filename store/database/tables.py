@@ -122,6 +122,7 @@ settlements = sa.Table(
     sa.Column("baseline_demand_cost", sa.Double, nullable=False, server_default="0"),
     sa.Column("planned_demand_cost", sa.Double, nullable=False, server_default="0"),
     sa.Column("fuel_kwh", sa.Double),
+    sa.Column("planned_margin", sa.Double),
 )
 
 # Append-only. `place` is the latitude, longitude and step that `steps` are for.

@@ -97,7 +97,13 @@ class Operator:
             if (pause := book.lasting("released")) and pause.cause == PAUSED_IN_PREFECT:
                 raise NotNowError(PAUSED_IN_PREFECT)
             book.control.end(("released",), book.clock())
-            action = self._log(book, "resume", "Precool is resumed." if pause else "Precool was not paused.")
+            said = "Precool is resumed." if pause else "Precool was not paused."
+            for stop in (it for it in book.context.store.actions.stops() if it.ended is None):
+                book.context.store.actions.end(stop, book.clock())
+                said = (
+                    "Precool is resumed. It plans again from its next daily run, and is judged on the days from then."
+                )
+            action = self._log(book, "resume", said)
         return Acted(action, self._step())
 
     def cancel(self, number: int) -> Acted:

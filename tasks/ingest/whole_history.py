@@ -1,7 +1,7 @@
 """Read a site's past from its files or services, without a store."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -18,8 +18,8 @@ from ...data_contracts.site_file.services import Historian, OpenMeteo, PriceFile
 from ...data_contracts.site_file.sources import Trends, Weather
 
 
-def read_history(file: Description, priced_days: int) -> dict[str, Readings]:
-    """Each source that the file names. A service is asked for the prices of the last `priced_days` only."""
+def read_history(file: Description, priced: int | date) -> dict[str, Readings]:
+    """Each source that the file names. A service is asked only for the prices of so many last days, or since a date."""
     site, now, trends = file.site, pd.Timestamp.now("UTC"), _trends(file)
     if trends.values.empty:
         raise BadInputError(f"{file.path}: the trends hold no readings. Check the file with precool read.")
@@ -40,13 +40,14 @@ def read_history(file: Description, priced_days: int) -> dict[str, Readings]:
         market = read_prices(file.prices, file.folder, site)
     elif isinstance(file.prices, PriceService):
         last = grid.local_day(steps[-1], site.timezone)
+        priced_days = max(0, (last - priced).days) if isinstance(priced, date) else priced
         days = [fetch_prices(file.prices, site, last - timedelta(n)).values for n in range(priced_days + 1, -1, -1)]
         market = readings(pd.concat(days))
     else:
         market = readings(pd.DataFrame({PRICE: float("nan")}, steps))
     if file.prices:
-        priced = site.tariff.prices(market.values[PRICE], site.step_length, site.timezone)
-        read[PRICES] = replace(market, values=priced.to_frame())
+        paid = site.tariff.prices(market.values[PRICE], site.step_length, site.timezone)
+        read[PRICES] = replace(market, values=paid.to_frame())
     return read
 
 

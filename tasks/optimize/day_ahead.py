@@ -9,10 +9,10 @@ from ..run import Run
 from .plan import optimize
 
 
-def optimize_for(run: Run, inputs: Inputs, version: Version) -> Schedule:
+def optimize_for(run: Run, inputs: Inputs, version: Version, checking: bool = False) -> Schedule:
     """The day's plan. If it is held to what is safe to leave in place, its reason says what that costs."""
     site, free = commandable(run.context.file), dead_banded(run.context.file)
-    schedule = optimize(site, inputs, version)
+    schedule = optimize(site, inputs, version, checking=checking)
     if site.loops == free.loops:
         return schedule
     said = "Set-points stay in the band at all hours, as a command would outlive Precool."

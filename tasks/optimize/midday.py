@@ -8,6 +8,7 @@ import pandas as pd
 from ...control.limits import commandable
 from ...data_contracts.day import Schedule
 from ...data_contracts.errors import PrecoolError
+from ...scheduling.check_days import is_check_day
 from ...scheduling.guard import guard, last_of
 from ...store.plans import Plan
 from ..run import Run
@@ -20,6 +21,8 @@ def planned_now(run: Run, plan: Plan | None, has_site: bool) -> Plan | None:
     if not has_site:
         raise PrecoolError("Another run of the site is still going.")
     store, site, start = run.context.store, commandable(run.context.file), run.site.step_at(run.now)
+    if not plan and (stop := store.actions.stop_at(site.steps(run.day)[0])):
+        raise PrecoolError(stop.text)
     near = [head for day, head in store.plans.headings().items() if -OLDEST_MODEL <= day - run.day <= timedelta(1)]
     fitting = (
         head.version for head in near[::-1] if head.version and store.versions.made_for(head.version).suits(site)
@@ -40,7 +43,9 @@ def planned_now(run: Run, plan: Plan | None, has_site: bool) -> Plan | None:
     if plan and start < site.steps(run.day)[0]:
         today = store.plans.of(run.day - timedelta(1))
         inputs = assemble(site, run.day, *read, today.schedule.setpoints_c if today else in_force.iloc[:0])
-        anew = replace(optimize(site, inputs, version), alerts=plan.schedule.alerts)
+        anew = replace(
+            optimize(site, inputs, version, checking=is_check_day(plan.schedule.reason)), alerts=plan.schedule.alerts
+        )
         schedule: Schedule | None = guard(site, anew, last_of(today.schedule if today else None))
     else:
         why = "its band, hours or terms have changed" if store.plans.is_outdated(run.day) else None

@@ -17,10 +17,11 @@ from ...models.chain import Prediction
 from ...models.evaluation.excitation import Excitation, is_in_season
 from ...models.threads import one_thread
 from ...models.version import Version
+from ...scheduling.check_days import CHECK_REASON
 from ...scheduling.explain import by_group, explain, explain_discomfort, explain_meter, explain_shortfall
 from ...scheduling.horizon import Horizon
 from ...scheduling.pose import Poser
-from ...scheduling.probes import is_check_day, nudged_setpoints, probe_setpoints
+from ...scheduling.probes import nudged_setpoints, probe_setpoints
 from ...scheduling.problem import Problem
 from ...scheduling.solvers import descent, search
 from ...scheduling.zones import RogueZone, rogue_zones
@@ -35,11 +36,17 @@ Role: TypeAlias = Literal["optimized", "probed", "baseline"]
 
 @one_thread()
 def optimize(
-    site: Site, inputs: Inputs, version: Version, horizon: Horizon | None = None, inset_k: float = 0
+    site: Site,
+    inputs: Inputs,
+    version: Version,
+    horizon: Horizon | None = None,
+    inset_k: float = 0,
+    checking: bool = False,
 ) -> Schedule:
     """The day's schedule, or the rest of it, before the guard.
 
-    `horizon` is by default the version's own, and `inset_k` narrows the band at each edge.
+    `horizon` is by default the version's own, and `inset_k` narrows the band at each edge. With `checking` it is
+    a check day, which runs the baseline.
     """
     horizon, excitation = horizon or Horizon.of(site, inputs, version.chain), version.excitation
     drift = version.drift if version.drift and horizon.times[0] < version.drift.since + CAUTIOUS_FOR else None
@@ -53,7 +60,7 @@ def optimize(
             f"{drift.finding}. Precool is relearning it, and keeps occupied set-points in band meanwhile."
         )
     steps = inputs.still_to_plan(site.steps(inputs.day))
-    today, checking = slice(len(steps)), excitation.enough and is_check_day(site, inputs.day)
+    today = slice(len(steps))
     plan, roles = poser.baseline_c.copy(), dict[int, Role]()
     for place in _busiest_first(site, horizon, poser):
         loop = site.loops[place]
@@ -76,7 +83,7 @@ def optimize(
         if fault := implausible_plan(site, inputs.history, expected_kw, indoor_temp_c):
             raise PrecoolError(f"The model made for {version.day} {fault} Check the trends' columns and units.")
     if checking:
-        reason = "A randomly chosen day under the baseline, to check the savings meter."
+        reason = CHECK_REASON
     elif excitation.enough:
         reason = " ".join(
             [_reason(poser, horizon, plan, roles, inputs.prices.loc[steps]), *explain_discomfort(site, indoor_temp_c)]

@@ -15,6 +15,7 @@ from ...models.evaluation.record import MARGIN_DAYS
 from ...models.outlook import complete_forecast
 from ...models.threads import one_thread
 from ...models.version import Version
+from ...scheduling.check_days import is_check_day
 from ...scheduling.guard import guard
 from ...scheduling.horizon import Horizon
 from .plan import optimize
@@ -50,7 +51,8 @@ def replan(
     why = (why or _moved(site, inset_k, inputs, horizon, old)) if old else "the day had no plan"
     if why is None:
         return None
-    rest, steps = optimize(site, inputs, version, horizon, inset_k), site.steps(inputs.day)
+    checking = old is not None and is_check_day(old.reason)
+    rest, steps = optimize(site, inputs, version, horizon, inset_k, checking), site.steps(inputs.day)
     planned = f"Planned{' again' if old else ''} at {start.tz_convert(site.timezone):%H:%M}"
     old = old or Schedule(
         inputs.day, "fallback", "", site.each(lambda it: it.baseline_setpoints(steps).clip(*it.limits.setpoint))

@@ -15,8 +15,8 @@ from ...data_contracts.signals import grid
 from ...data_contracts.signals.glossary import FUEL, POWER, PRICE, PRICES, TRENDS, WEATHER, zone_columns
 from ...data_contracts.site_file.site import Site
 from ...scheduling.bill import metered_cost
+from ...scheduling.check_days import is_check_day
 from ...scheduling.comfort import discomfort_kh
-from ...scheduling.probes import is_check_day
 from ...store.plans import PlanHeading
 from ..ingest.price_feed import is_stand_in
 from ..ingest.sources import ingest_trends, past_prices, past_weather
@@ -109,12 +109,12 @@ def _settle_measured(run: Run) -> list[Settlement]:
         if heading.version:
             history = history_until(site, valid[TRENDS], valid[WEATHER], steps[-1] + site.step_length)
             estimate = _estimate(run, heading, history, prices, day)
-        settled.append(_settlement(site, store.plans.load(heading).schedule, trends, price, estimate))
-        if estimate and not settled[-1].followed:
-            settled[-1] = replace(settled[-1], planned_cost=_planned_cost(run, heading, history, prices, day))
+        settled.append(_settlement(site, schedule := store.plans.load(heading).schedule, trends, price, estimate))
+        if estimate and not settled[-1].followed and (planned := _as_planned(run, heading, history, prices, day)):
+            settled[-1] = replace(settled[-1], planned_cost=planned.cost, planned_margin=planned.high - planned.cost)
         if site.tariff.demand_charges:
             settled[-1] = _with_measured_demand(run, settled[-1], heading, valid)
-        if estimate and settled[-1].followed and is_check_day(site, day) and _ran(trends, site.baseline_plan(steps)):
+        if estimate and settled[-1].followed and is_check_day(schedule.reason):
             error = estimate.predicted_cost - metered_cost(site, _whole(trends), price)
             settled[-1] = replace(settled[-1], planned_cost=settled[-1].cost + error)
         store.plans.settle(settled[-1])
@@ -134,13 +134,16 @@ def _estimate(
     day: date,
     instead: pd.DataFrame | None = None,
 ) -> Estimate | None:
-    """By the model that planned the day, which has not trained on it. None if the site has changed under it."""
+    """By the model that planned the day, which has not trained on it.
+
+    None if the site has changed under it, or if it has yet to learn what the set-point does.
+    """
     assert heading.version
     try:
         version = run.context.store.versions.load(heading.version)
         return (
             estimate_baseline(run.site, version, history, prices, day, instead)
-            if version.made_for.suits(run.site)
+            if version.made_for.suits(run.site) and version.excitation.enough
             else None
         )
     except Exception as failure:  # one day's model must not keep the days after it from being settled
@@ -148,20 +151,19 @@ def _estimate(
         return None
 
 
-def _ran(trends: pd.DataFrame, setpoints_c: pd.DataFrame) -> bool:
+def ran(trends: pd.DataFrame, setpoints_c: pd.DataFrame) -> bool:
     """On the whole: a building does not stop running its plan because one of many groups was handed back."""
     return bool((trends.reindex_like(setpoints_c) - setpoints_c).abs().mean().mean() <= FOLLOWED_K)
 
 
-def _planned_cost(
+def _as_planned(
     run: Run, heading: PlanHeading, history: pd.DataFrame, prices: "pd.Series[float]", day: date
-) -> float | None:
+) -> Estimate | None:
     """Had the building run this plan and those before it, so that the day pays for the cooling that it inherits."""
     store = run.context.store
     plans = [store.plans.of(day - timedelta(back)) for back in range(WARM_UP_DAYS + 1)]
     planned = pd.concat([plan.schedule.setpoints_c for plan in plans if plan])
-    estimate = _estimate(run, heading, history, prices, day, planned)
-    return estimate.cost if estimate else None
+    return _estimate(run, heading, history, prices, day, planned)
 
 
 def _settlement(
@@ -173,7 +175,7 @@ def _settlement(
     return Settlement(
         day=schedule.day,
         estimated=not isinstance(baseline, float),
-        followed=_ran(trends, schedule.setpoints_c),
+        followed=ran(trends, schedule.setpoints_c),
         measured_share=float(trends[POWER].notna().mean()),
         energy_kwh=float(drawn[POWER].sum() * site.step_h),
         fuel_kwh=float(drawn[FUEL].sum() * site.step_h) if FUEL in drawn else None,

@@ -3,18 +3,15 @@ from datetime import date
 import pandas as pd
 
 from precool.data_contracts.site_file.load import load_site
-from precool.scheduling.probes import is_check_day
 
 DAY = date(2018, 7, 23)
 
 
-def test_check_day_runs_the_baseline_and_is_settled_with_the_models_own_figure(precool, planned):
+def test_check_day_runs_the_baseline_and_is_settled_with_the_models_own_figure(precool, planned, monkeypatch):
     planned.edit("unoccupied = 26", "unoccupied = 26\ncheck_share = 0.5")
-    text = planned.site.read_text()
-    for seed in range(20):
-        planned.site.write_text(f"{text}[method]\nseed = {seed}\n")
-        if is_check_day(site := load_site(planned.site).site, DAY):
-            break
+    monkeypatch.setattr("precool.tasks.verify.daily.first_controlled_day", lambda *_: date(2018, 7, 21))
+    monkeypatch.setattr("precool.tasks.verify.daily.draw_check_day", lambda *_: True)
+    site = load_site(planned.site).site
     baseline, trends = site.baseline_setpoints(site.steps(DAY)), planned.read("trends")
     trends.loc[pd.to_datetime(trends.index, utc=True).isin(baseline.index), "SP"] = baseline.to_numpy()
     planned.write("trends", trends)

@@ -47,8 +47,8 @@ def test_fleet_and_report_in_a_browser_offline_on_a_phone_and_in_print(precool, 
 
     assert all(said in tip("Electricity price", 0, 13 + n) for n, said in enumerate(["13:00", "0.2400 EUR per kWh"]))
     assert "set-point: 77.0 °F" in tip("Indoor temperature", 0, 9)
-    assert "measured: 68.0 °F" in tip("Indoor temperature", 1, 24 + 11)
-    assert "measured" not in tip("Indoor temperature", 1, 24 + 12)  # it is in quarantine
+    assert "measured: 68.0 °F" in tip("Indoor temperature", 2, 24 + 11)
+    assert "measured" not in tip("Indoor temperature", 2, 24 + 12)  # it is in quarantine
     assert page.pdf().startswith(b"%PDF")
 
 
@@ -56,20 +56,19 @@ def test_saving_is_labelled_and_has_its_interval_baseline_and_check_days(precool
     page = report(precool, filled(days=[-1, 0]))
     assert "Estimated saving<b>20.00 ± 5.00 EUR" in page
     assert "73 °F in occupied hours and 80 °F outside them" in page
-    assert "check day" not in page
+    assert "the estimate was" not in page
     large = {"cost": 800.4, "baseline_cost": 1000.0, "baseline_low": 950.0, "baseline_high": 1050.0}
     page = report(precool, filled(days=[-25, -1, 0], **large))
     assert "Estimated saving<b>399 ± 84 EUR" in page
-    assert page.count("<td>200 ± 50</td>") == 2  # June and July
     page = report(precool, filled(days=[-1, 0], planned_cost=84.0))
     assert "On 1 check day, when the building ran its baseline, the estimate was 5.0 % above" in page
 
 
 def test_shadow_mode_claims_no_saving_and_its_days_stay_out_of_a_later_one(precool, filled):
-    site = filled(days=[-3, -2, 0], more=SHADOW, followed=False, planned_cost=70.0)
+    site = filled(days=[-3, -2, 0], more=SHADOW, followed=False, planned_cost=70.0, planned_margin=6.0)
     page = report(precool, site)
     assert "Shadow mode" in page
-    assert "Would have saved<b>60.00 EUR" in page
+    assert "Would have saved<b>60.00 ± 10.04 EUR" in page
     assert "Estimated saving" not in page
     assert "Estimated saving" not in report(precool, site.plan(-1))  # it matched the plan by chance
     with site.store() as store:
@@ -77,15 +76,16 @@ def test_shadow_mode_claims_no_saving_and_its_days_stay_out_of_a_later_one(preco
         store.control.conclude(store.control.intend(write, site.file.equipment), None)
     page = report(precool, site)
     assert "Estimated saving over 1 day: 20.0 %" in page
-    assert "would have saved an estimated 60.00 EUR" in page
+    assert "would have saved an estimated 60.00 ± 10.04 EUR" in page
 
 
-def test_what_plans_would_have_saved_is_called_a_guess_while_the_model_is_learning(precool, filled):
-    site = filled(more=SHADOW, followed=False, planned_cost=70.0)
-    assert "guess" not in report(precool, site)
+def test_what_plans_would_have_saved_is_not_given_while_the_model_is_learning(precool, filled):
+    site = filled(more=SHADOW, followed=False, planned_cost=70.0, planned_margin=6.0)
+    assert "ould have saved" in report(precool, site)
     for ahead in (-2, -1):
-        site.plan(ahead, "learning", followed=False, planned_cost=70.0)
-    assert "no more than a guess" in report(precool, site)
+        site.plan(ahead, "learning", followed=False, planned_cost=70.0, planned_margin=6.0)
+    page = report(precool, site)
+    assert ("No saving can be estimated" in page, "60.00" in page) == (True, False)
 
 
 def test_drift_sets_the_latest_error_beside_the_usual_one(precool, filled):
@@ -94,7 +94,7 @@ def test_drift_sets_the_latest_error_beside_the_usual_one(precool, filled):
 
 
 def test_schedule_files_that_match_the_building_only_at_the_weekend_claim_no_saving(precool, filled):
-    site = filled(days=range(-8, 1), followed=False, planned_cost=70.0)
+    site = filled(days=range(-8, 1), followed=False, planned_cost=70.0, planned_margin=6.0)
     site.plan(-3, reason="Saturday.").plan(-2, reason="Sunday.").edit("Mon-Sun", "Mon-Fri")
     assert "Estimated saving" not in report(precool, site)
     assert "Estimated saving over 3 days" in report(precool, site.plan(-1, reason="Monday."))

@@ -1,25 +1,13 @@
-from datetime import date, timedelta
+from datetime import date
 
 import pytest
 
 from precool.data_contracts.results import Savings, Settlement
-from precool.data_contracts.site_file.site import Baseline
-from precool.scheduling.probes import is_check_day
-from precool.simulators.reference import reference_site
-
-DAYS = [date(2018, 1, 1) + timedelta(n) for n in range(1000)]
 
 
 def settled(cost, baseline_cost, half, planned_cost=None, followed=True):
     interval = (baseline_cost, baseline_cost - half, baseline_cost + half)
-    return Settlement(DAYS[0], True, followed, 1, 0, cost, *interval, None, None, None, planned_cost)
-
-
-def test_check_days_are_off_by_default_and_come_at_the_share_asked_for():
-    site = reference_site("UTC")
-    assert not any(is_check_day(site, day) for day in DAYS)
-    site = site.model_copy(update={"baseline": Baseline(occupied=23, unoccupied=23, check_share=0.1)})
-    assert 75 < sum(is_check_day(site, day) for day in DAYS) < 125
+    return Settlement(date(2018, 1, 1), True, followed, 1, 0, cost, *interval, None, None, None, planned_cost)
 
 
 def test_check_days_measure_the_meter_and_shadow_days_do_not():

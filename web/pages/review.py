@@ -13,9 +13,11 @@ from ...reporting import page as report
 from ...reporting.audit import audit_lines
 from ...reporting.checks import DATA_DOCS
 from ...reporting.day_charts import DayCharts
+from ...reporting.statement import TABLES, statement_csv
 from ...store.context import SiteContext
 from ...tasks import marking
 from ...tasks.status import require_store
+from ...tasks.verify.stored import statement_of
 from ..responses import page
 from ..sites import ServedSite, TheSite
 from .forms import Fields, Form
@@ -62,7 +64,7 @@ def audit(
 def live_report(served: TheSite) -> Response:
     """The page that `precool report` writes."""
     with served.opened(recent=False) as (standing, store):
-        return HTMLResponse(report.page(standing, store, _data_docs(served)))
+        return HTMLResponse(report.page(standing, store, statement_of(standing.file.site, store), _links(served)))
 
 
 @router.get(f"/{DATA_DOCS}/{{name}}")
@@ -73,8 +75,18 @@ def data_docs(served: TheSite, name: str) -> Response:
     return FileResponse(pages[name])
 
 
-def _data_docs(served: ServedSite) -> str | None:
-    return f"{DATA_DOCS}/index.html" if (served.file.state_folder / DATA_DOCS / "index.html").exists() else None
+@router.get("/savings-{table}.csv", response_class=Response)
+def workings(served: TheSite, table: Literal["days", "steps"]) -> Response:
+    """The tables from which the verified saving can be worked out again."""
+    with served.opened(recent=False) as (standing, store):
+        if isinstance(statement := statement_of(standing.file.site, store), str):
+            raise HTTPException(404, f"No figure can be given yet. {statement}")
+    return Response(statement_csv(statement, table), media_type="text/csv")
+
+
+def _links(served: ServedSite) -> dict[str, str]:
+    has_docs = (served.file.state_folder / DATA_DOCS / "index.html").exists()
+    return {it: f"savings-{it}.csv" for it in TABLES} | ({DATA_DOCS: f"{DATA_DOCS}/index.html"} if has_docs else {})
 
 
 def _review(request: Request, served: ServedSite, form: Fields, error: str | None = None) -> Response:
@@ -91,7 +103,9 @@ def _review(request: Request, served: ServedSite, form: Fields, error: str | Non
             faults=[(fault, marking.name_of(fault.source, fault.signal)) for fault in faults[:LISTED_FAULTS]],
             fault_count=len(faults),
             signals=list(marking.signals_of(store)),
-            data_docs=_data_docs(served),
+            statement=statement_of(site, store),
+            workings=(links := {name: f"/sites/{served.slug}/{link}" for name, link in _links(served).items()}),
+            data_docs=links.get(DATA_DOCS),
             form=form,
             error=error,
         )

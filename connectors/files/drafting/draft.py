@@ -25,6 +25,8 @@ _NOTHING = Confirmed()
 _PEAK = {"rate": 0.25, "hours": "12:00-18:00", "days": "Mon-Fri"}
 _TARIFF = {"unit": "USD/kWh", "rate": 0.1, "periods": [_PEAK], "demand_charge_per_kw": 0}
 
+CHECK_SHARE = 0.25
+
 
 @dataclass
 class Draft:
@@ -135,6 +137,8 @@ def draft_site(
             draft.write(key, value)
             for keys in each:
                 del keys[key]
+        if table == "baseline":
+            draft.write("check_share", CHECK_SHARE, "of live days run it, drawn at random, to verify the saving")
     _source(draft, "trends", trends, logged, chosen | ({} if groups[1:] else groups[0].columns), groups)
     if len(groups[0].columns) == 1:
         why = "No set-point was found. precool assess works without one; planning needs it."

@@ -1,0 +1,1 @@
+"""The statistics of measurement and verification. Nothing here knows the model that plans."""
