@@ -59,11 +59,12 @@ def verify(run: Run, inputs: Inputs, version: Version, found: Provenance) -> tup
 def proven_dear(site: Site, verification: Verification, since: date) -> Figures | None:
     """Those of the controlled days from `since`, if they surely cost more than the site allows for comfort.
 
-    It takes check days, as without them a change in the building would look the same.
+    It takes check days with people in, as without them a change in the building would look the same.
     """
     days = verification.days
     chosen = np.asarray(days["controlled"] & (days.index >= since))
-    if chosen.sum() < LEAST_CONTROLLED_DAYS or (days["role"][days.index >= since] == CHECK).sum() < LEAST_CHECK_DAYS:
+    checks = (days["role"] == CHECK) & days["occupied"] & (days.index >= since)
+    if chosen.sum() < LEAST_CONTROLLED_DAYS or checks.sum() < LEAST_CHECK_DAYS:
         return None
     figures = verification.figures(chosen)
     most = (figures.baseline_cost + SURE / NORMAL_90 * figures.margin) * (1 + site.comfort.extra_cost_share)

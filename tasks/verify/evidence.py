@@ -81,13 +81,14 @@ def _days(site: Site, steps: pd.DataFrame, first: date) -> pd.DataFrame:
     if as_baseline[~is_before].notna().any():  # a day whose set-points are unknown may have been of either kind
         is_usable &= is_before | as_baseline.notna()
     days["role"] = np.select([~is_usable, is_before, as_baseline == 1], [LEFT_OUT, BASELINE, CHECK], CONTROLLED)
+    occupied = pd.Series(site.occupied(times), times).groupby(by_date).any()
     under_control = pd.Series(~is_before & (as_baseline != 1), days.index, dtype=float)
     return days.assign(
         number=np.arange(len(days)),
         workday=pd.Series(site.workday(times), times).groupby(by_date).mean() > 0.5,
-        occupied=pd.Series(site.occupied(times), times).groupby(by_date).any(),
+        occupied=occupied,
         controlled=days["role"] == CONTROLLED,
-        irregular=is_before & (as_baseline == 0) & (days["role"] == CHECK).any(),
+        irregular=is_before & (as_baseline == 0) & occupied[days["role"] == CHECK].any(),
         off_baseline=is_before & (as_baseline == 0),
         stored=under_control.shift(fill_value=0).ewm(alpha=1 - FADING, adjust=False).mean(),
     )
@@ -120,9 +121,9 @@ def _left_out(days: pd.DataFrame) -> list[str]:
 
 
 def _unchecked(days: pd.DataFrame) -> list[str]:
-    if (days["role"] == CHECK).any():
+    if days["occupied"][days["role"] == CHECK].any():
         return []
-    notes = ["There is no check day, so any other change in the building since the baseline period counts as saving."]
+    notes = ["No check day had people in, so any other change in the building since the start counts as saving."]
     if 2 * days["off_baseline"].sum() > (days["role"] == BASELINE).sum():
         notes.append("The saving is against what ran in the baseline period, which was not the site file's baseline.")
     return notes

@@ -128,7 +128,8 @@ class Verification:
     def _check_days_cost(self) -> float:
         """The controlled days' share of saving, on the check days' energy; and the peaks that only check days set."""
         site, steps, days = self._site, self._baseline.steps, self.days
-        checks, others = days[days["role"] == CHECK], days[days["controlled"]]
+        others = days[days["controlled"]]
+        checks = days[(days["role"] == CHECK) & days["occupied"].isin(others["occupied"])]
         paid, usual = ((others[f"{it}cost"] - others[f"{it}demand_cost"]).sum() for it in ("", "baseline_"))
         forgone = (checks["cost"] - checks["demand_cost"]).sum() * (1 - paid / usual) if usual > 0 else 0
         meter_kw, before = metered_kw(steps), steps["date"] < self.total.first

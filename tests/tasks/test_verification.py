@@ -21,7 +21,7 @@ from precool.store.context import open_site
 from precool.store.plans import Plan
 from precool.tasks.actions.effect import Operator
 from precool.tasks.run import FailedChecksError, Provenance, Run
-from precool.tasks.verify.daily import verify
+from precool.tasks.verify.daily import proven_dear, verify
 from precool.tasks.verify.statement import Verification
 
 FIRST, LAST, ZONE = date(2018, 6, 18), date(2018, 8, 12), zone_column("room")
@@ -219,6 +219,14 @@ def test_dear_controller_is_stopped_until_an_operator_resumes_it(precool, on_dis
 @pytest.mark.parametrize("how", [{"share": 1.025}, {"share": 1.0, "change": 1.2}, {"share": 1.1, "check_every": 0}])
 def test_no_stop_within_the_allowance_for_a_changed_building_or_without_check_days(on_disk, how):
     assert "verified_reduction_pct" in verified_for(*on_disk(**how))[1].scores
+
+
+def test_days_off_that_match_the_baseline_are_no_ground_for_a_stop():
+    log, twin = lived(site := site_with(), share=1.2, check_every=0)
+    log = log.where(pd.Series(site.workday(log.index), log.index), twin, axis="index")
+    found = Verification(site, log, prices_of(site, log), FIRST, LAST)
+    assert (found.total.check_days, found.total.high_pct < -3, proven_dear(site, found, FIRST)) == (16, True, None)
+    assert "No check day had people in" in found.statement().notes[0]
 
 
 def test_command_and_report_give_the_same_statement_with_its_workings(precool, on_disk, tmp_path):
