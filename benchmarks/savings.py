@@ -4,13 +4,16 @@
     python benchmarks/savings.py dearer     the same buildings under a controller that is made 10 % dearer
     python benchmarks/savings.py learned    two runs with Precool as the controller
     python benchmarks/savings.py placebo    made-up starts and check days on the measured buildings
+    python benchmarks/savings.py opendsm    the regression beside OpenDSM's, whose Python is in $OPENDSM_PYTHON
 
 Check days are drawn and thinned as a live site's are. But for `learned`, the controller is a hand rule, which takes no
 time. The method was developed on three other EnergyPlus models, and on none of the measured buildings.
 """
 
 import argparse
+import os
 import pickle
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -34,6 +37,7 @@ from precool.data_contracts.site_file.tariff import Tariff
 from precool.data_contracts.verification import Figures, NoFigureError
 from precool.engine.scenario import Period, Scenario
 from precool.engine.simulate import simulate
+from precool.models.savings.regression import baseline_kw
 from precool.scheduling.bill import bill
 from precool.scheduling.check_days import draw_check_day, thinned
 from precool.tasks.ingest.whole_history import read_history
@@ -53,6 +57,14 @@ CASES = [
     ("RefBldgStripMall", "Boulder", date(2019, 2, 25)),
 ]
 TARIFFS = "market", "time-of-use", "demand charge"
+CALTRACK = """
+import sys, pandas as pd
+from opendsm import eemeter
+frame = pd.read_csv(sys.stdin, index_col=0, parse_dates=True).tz_convert(sys.argv[1]).asfreq("h")
+known = frame["observed"].notna()
+model = eemeter.HourlyCaltrackModel().fit(eemeter.HourlyCaltrackBaselineData(frame[known].copy(), False))
+print(*model.predict(eemeter.HourlyCaltrackReportingData(frame[~known][["temperature"]].copy(), False))["predicted"])
+"""
 CACHE = Path(tempfile.gettempdir(), "precool-savings")
 
 
@@ -221,8 +233,28 @@ def placebo() -> Iterator[bool]:
     yield check("intervals that include zero", 100 * np.mean(covered), "%", at_least=85, at_most=97)
 
 
+def opendsm() -> Iterator[bool]:
+    """Both learn from eight weeks of each twin's outdoor temperature alone, and predict the next four."""
+    if not (python := os.environ.get("OPENDSM_PYTHON")):
+        sys.exit("Install opendsm in a virtual environment of its own, and set OPENDSM_PYTHON to its python.")
+    errors = []
+    for number, case in enumerate(CASES):
+        site, log = scenario(number, "market").site, twin_of(number)[[POWER, OUTDOOR_TEMP]].iloc[: 24 * DAYS]
+        is_known = np.arange(len(log)) < 24 * (DAYS - BASELINE_DAYS)
+        known = log.assign(power=log[POWER].where(is_known))
+        ours = baseline_kw(site, known, POWER, np.arange(len(log)) // 24, np.zeros(len(log), bool))[~is_known]
+        given = pd.DataFrame({"observed": known[POWER], "temperature": log[OUTDOOR_TEMP] * 1.8 + 32}).to_csv()
+        done = subprocess.run(
+            [python, "-c", CALTRACK, site.timezone], input=given, capture_output=True, text=True, check=True
+        )
+        true_kw, theirs = log[POWER][~is_known].to_numpy(), np.array(done.stdout.splitlines()[-1].split(), float)
+        errors.append([100 * np.sqrt(np.nanmean((kw - true_kw) ** 2)) / true_kw.mean() for kw in (ours, theirs)])
+        print(f"{case[0]}, {case[1]}: hourly CV(RMSE) {errors[-1][0]:.1f} %, and OpenDSM's {errors[-1][1]:.1f} %")
+    yield check("ours over OpenDSM's, on average", np.mean([a / b for a, b in errors]), "", at_most=1)
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (twins, dearer, learned, placebo)}
+    parts = {part.__name__: part for part in (twins, dearer, learned, placebo, opendsm)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=list(parts))
     met = [met for name in parser.parse_args().parts for met in parts[name]()]
