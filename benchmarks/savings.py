@@ -145,6 +145,8 @@ def twins() -> Iterator[bool]:
             past = as_logged(building.run(made.history_setpoints()), run)
             log, stopped = trial(made, run, DAYS, plans, building.run, past)
         results.append(compared(f"{CASES[number][0]}, {CASES[number][1]}, {tariff}", made, log, twin))
+        if stopped:
+            print(f"  It would have been stopped on day {stopped}.")
         stops += [stopped is not None] * (results[-1][0] >= 0)
     yield from judged(results)
     yield check(f"stopped, of the {len(stops)} that saved", sum(stops), "", at_most=0)

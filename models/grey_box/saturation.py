@@ -15,6 +15,7 @@ NEARBY_SHARE, NEARBY_LEVELS = 0.1, 4
 """An extreme is compared with the readings this far below it: a share of it or levels of the meter, if that is more."""
 FLAT_OUT_WITHIN, FLAT_OUT_SHARE = 0.1, 0.6
 """A noisy meter shows the plant's top power if this share of its running hours lie this close to the highest."""
+UNMET_K, UNMET_OCCASIONS, STRAINED_SHARE = 1.0, 3, 0.8
 
 
 def saturation(power: Floats, step_h: float) -> Floats:
@@ -30,6 +31,18 @@ def saturation(power: Floats, step_h: float) -> Floats:
     ramps = [min(_limit(sign * change, resolution), _limit(sign * under_way, resolution, levels=2)) for sign in (1, -1)]
     top = top if top < UNBOUNDED else _flat_out(power, step_h)
     return np.array([top, *ramps])
+
+
+def strained_power(power: Floats, unmet_k: Floats) -> float:
+    """The top power of a plant whose capacity moves with the weather, as a heat pump's does; or `UNBOUNDED`.
+
+    Its readings pile up on no one value. But whenever the zones end a step `unmet_k` short, it runs near its highest.
+    """
+    is_short = (unmet_k > UNMET_K) & np.isfinite(power)
+    if np.count_nonzero(is_short[1:] & ~is_short[:-1]) < UNMET_OCCASIONS:
+        return UNBOUNDED
+    low, usual = np.quantile(power[is_short], [0.1, 0.5])
+    return float(usual) if low > STRAINED_SHARE * np.nanmax(power) > 0 else UNBOUNDED
 
 
 def _resolution(power: Floats) -> float:

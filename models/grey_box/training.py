@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import torch
+from torch import Tensor
 
 from ...data_contracts.signals.glossary import FUEL, SETPOINT, zone_columns
 from ...data_contracts.site_file.site import Site
@@ -17,7 +18,7 @@ from .linked import NO_FUEL, Form, Linked
 from .lstms import train_lstms
 from .newton import Newton
 from .residuals import cut_with_residuals
-from .saturation import saturation
+from .saturation import UNBOUNDED, saturation, strained_power
 from .windows import ScaledFrame, Windows, tensor
 
 NEWEST_DAYS = 35
@@ -54,7 +55,7 @@ def fit(site: Site, training_data: TrainingData, scale: Scale) -> Linked:
         with torch.random.fork_rng():
             torch.manual_seed(site.method.seed)
             linked = Linked(replace(slow, fast=fast, exact=fast and _sits_on_setpoint(site, training_data.history)))
-        linked.saturation = days.saturation
+        linked.saturation = days.saturation(fast)
         Newton(linked, steps, step_weight, loops_open=True).improve(12, enough=0.01)
         newton = Newton(linked, days.windows, days.sample_weight)
         search_capacities(newton)
@@ -70,7 +71,7 @@ def fit(site: Site, training_data: TrainingData, scale: Scale) -> Linked:
 def update(site: Site, training_data: TrainingData, scale: Scale, linked: Linked) -> Linked:
     days = _Days(site, training_data, scale)
     updated = copy.deepcopy(linked)
-    updated.saturation = days.saturation
+    updated.saturation = days.saturation(linked.form.fast)
     _fit_with_lstms(updated, days.with_residuals(updated), days, epochs=DAILY_EPOCHS)
     if days.sampled:
         before = linked.state_dict()
@@ -100,7 +101,6 @@ class _Days:
     def __init__(self, site: Site, training_data: TrainingData, scale: Scale) -> None:
         history, steps = training_data.history, steps_a_day(site)
         self.scaled = ScaledFrame(site, scale, history)
-        self.saturation = tensor(saturation(self.scaled.measured[:, 0], site.step_h))
         usable = usable_days(site, history)
         self.starts = _replayed(usable, [site.method.seed, history.index[-1].toordinal()])
         relearning = (
@@ -118,6 +118,14 @@ class _Days:
             sample_weight[training_data.held_out] = 0
         by_step = tensor(sample_weight[self.starts + np.arange(steps)[:, None]])
         self.sample_weight = by_step[:, None].expand_as(self.windows.measured)
+
+    def saturation(self, fast: bool) -> Tensor:
+        """A fast thermostat has a capacity of its own in each zone."""
+        power = self.scaled.measured[:, 0]
+        limits = saturation(power, self.scaled.step_h)
+        if not fast and limits[0] == UNBOUNDED:
+            limits[0] = strained_power(power, self.scaled.unmet_k)
+        return tensor(limits)
 
     def with_residuals(self, linked: Linked) -> Windows:
         return cut_with_residuals(linked, self.scaled, self.starts, len(self.sample_weight))

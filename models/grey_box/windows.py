@@ -96,6 +96,7 @@ class ScaledFrame:
         self._power, self._zones = held[:, 0], held[:, 2:]
         self._cooling = held[:, 1] if scale.plant_meter in scale.span else self._power
         self._setpoints = _forward_filled(np.column_stack([kelvin(loop.column) for loop in site.loops]))
+        self.unmet_k = self._zones.mean(axis=1) - kelvin(site.loops[0].column)
         self._group = torch.from_numpy(np.argmax([loop.holds(scale.zones) for loop in site.groups.values()], axis=0))
         self._outdoor = interpolated(kelvin(OUTDOOR_TEMP))
         self._mass = moving_averages(self._zones, site.step_h)

@@ -1,7 +1,8 @@
 """Plan a day through the version in force: each group's set-points in turn, with the others' as they stand."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -69,7 +70,9 @@ def optimize(
         problem = poser.problem(place, plan)
         roles[place] = role = "baseline" if checking else _role(site, loop, inputs, excitation, problem, plan[:, place])
         if role == "optimized":
-            plan[:, place] = _solve(poser.site_of(loop), loop, inputs, problem, plan[:, place])
+            solve = partial(_solve, poser.site_of(loop), loop, inputs, baseline_c=plan[:, place].copy())
+            in_band_c = None if horizon.settles_in_a_step else _in_band(site, problem, solve, plan[:, place])
+            plan[:, place] = solve(problem) if in_band_c is None else in_band_c
             alerts += _shortfall(site, loop, horizon, rogue, problem, plan[:, place], today)
         elif role == "probed":
             plan[today, place] = _probes(site, place, inputs, excitation)[-len(steps) :]
@@ -152,6 +155,22 @@ def _solve(site: Site, loop: Loop, inputs: Inputs, problem: Problem, baseline_c:
         # The model knows of no capacity that the plant has not yet reached, but no plant is that large.
         return search.solve(replace(problem, power_kw=Range(0, most_kw / 2)), site.comfort.band, starts)
     return found_c
+
+
+def _in_band(site: Site, problem: Problem, solve: Callable[[Problem], Floats], baseline_c: Floats) -> Floats | None:
+    """A plan that takes no excuse from the baseline's discomfort, if it costs no more than the site allows.
+
+    A slow thermostat can't make up for the model's errors, so a plan that aims at the baseline's comfort gets less.
+    """
+    if problem.wished_c is None:
+        return None
+    coolest_c, warmest_c = (
+        np.maximum(problem.coolest_c, problem.wished_c[0]),
+        np.minimum(problem.warmest_c, problem.wished_c[1]),
+    )
+    found_c = solve(replace(problem, coolest_c=coolest_c, warmest_c=warmest_c, wished_c=None))
+    cost, usual = problem.bill(problem.response(np.array([found_c, baseline_c])))
+    return found_c if cost <= usual + site.comfort.extra_cost_share * abs(usual) else None
 
 
 def _shortfall(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from precool.models.grey_box.saturation import UNBOUNDED, saturation
+from precool.models.grey_box.saturation import UNBOUNDED, saturation, strained_power
 
 METERS = {
     "exact": lambda kw: kw,
@@ -57,3 +57,12 @@ def test_a_meter_that_sticks_once_at_its_highest_shows_no_cap():
 
 def test_a_plant_that_never_ran_has_no_limits():
     assert (saturation(np.zeros(200), 1) == UNBOUNDED).all()
+
+
+def test_capacity_that_moves_with_the_weather_shows_while_the_zones_fall_short():
+    random = np.random.default_rng(0)
+    capacity, asked = random.uniform(3.5, 4.1, 500), random.uniform(0, 4.5, 500)
+    assert saturation(np.minimum(asked, capacity), 1)[0] == UNBOUNDED
+    assert strained_power(np.minimum(asked, capacity), 5 * (asked - capacity)) == pytest.approx(3.8, abs=0.2)
+    assert strained_power(asked, random.uniform(0, 2, 500)) == UNBOUNDED  # short for another reason
+    assert strained_power(asked, asked - 2) == UNBOUNDED  # a proportional thermostat's droop
