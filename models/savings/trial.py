@@ -55,7 +55,7 @@ def _parts(days: pd.DataFrame, residual: Floats) -> list[tuple[Floats, Floats]]:
     """Each part's covariance, and how much of that the baseline has too. The first part's size is known."""
 
     def apart(name: str) -> Floats:
-        return np.abs(np.subtract.outer(values := days[name].to_numpy(float), values))
+        return np.asarray(abs(np.subtract.outer(values := days[name].to_numpy(float), values)))
 
     def both(name: str) -> Floats:
         return np.outer(values := days[name].to_numpy(float), values)

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from ...data_contracts.actions import OperatorAction
@@ -14,7 +13,7 @@ from ...data_contracts.secrets import describe
 from ...data_contracts.signals import grid
 from ...data_contracts.signals.glossary import OUTDOOR_TEMP, PRICE, PRICES
 from ...data_contracts.site_file.site import Site
-from ...data_contracts.verification import CHECK, NORMAL_90, Figures, NoFigureError
+from ...data_contracts.verification import CHECK, NORMAL_90, NoFigureError
 from ...models.version import Version
 from ...scheduling.check_days import draw_check_day, is_check_day, thinned
 from ...store.plans import Summary
@@ -25,6 +24,7 @@ from .statement import Verification
 from .stored import first_controlled_day, last_whole_day
 
 SHARE = "check_share"
+UNTIL_RESUMED = "The baseline runs until an operator resumes it, in the console or with precool resume."
 LEAST_CHECK_DAYS = 3
 SURE = 2.33
 """Standard deviations, for 99 % on one side: the question is asked every day."""
@@ -45,7 +45,8 @@ def verify(run: Run, inputs: Inputs, version: Version, found: Provenance) -> tup
     optimized = [it.day for it in earlier if it.status == "optimized"]
     since = [day for day in optimized if all(it.since <= grid.day_start(day, site.timezone) for it in stops)]
     if not stop and verification and since and (dear := proven_dear(site, verification, since[0])):
-        stop = store.actions.add(OperatorAction("stop", run.now, "Precool", _stop_text(site, dear), steps[0], None))
+        text = f"Precool has stopped itself. {dear} {UNTIL_RESUMED}"
+        stop = store.actions.add(OperatorAction("stop", run.now, "Precool", text, steps[0], None))
     if stop:
         raise FailedChecksError(stop.text, found)
     has_event = any(event.share(steps, site.step_length, site.timezone).any() for event in site.tariff.events)
@@ -56,19 +57,23 @@ def verify(run: Run, inputs: Inputs, version: Version, found: Provenance) -> tup
     return checking, replace(found, scores={**found.scores, SHARE: share})
 
 
-def proven_dear(site: Site, verification: Verification, since: date) -> Figures | None:
-    """Those of the controlled days from `since`, if they surely cost more than the site allows for comfort.
+def proven_dear(site: Site, verification: Verification, since: date) -> str | None:
+    """The finding, if the controlled days from `since` surely cost more than the site allows for comfort.
 
     It takes check days with people in, as without them a change in the building would look the same.
     """
-    days = verification.days
-    chosen = np.asarray(days["controlled"] & (days.index >= since))
-    checks = (days["role"] == CHECK) & days["occupied"] & (days.index >= since)
-    if chosen.sum() < LEAST_CONTROLLED_DAYS or checks.sum() < LEAST_CHECK_DAYS:
+    days, allowed = verification.days.loc[verification.days.index >= since], site.comfort.extra_cost_share
+    checks = days["occupied"][days["role"] == CHECK].sum()
+    if days["controlled"].sum() < LEAST_CONTROLLED_DAYS or checks < LEAST_CHECK_DAYS:
         return None
-    figures = verification.figures(chosen)
-    most = (figures.baseline_cost + SURE / NORMAL_90 * figures.margin) * (1 + site.comfort.extra_cost_share)
-    return figures if figures.cost > most and figures.baseline_cost > 0 else None
+    cost, drawn = verification.under_control(since)
+    if not (drawn.mean() > 0 and cost > (drawn.mean() + SURE * drawn.std()) * (1 + allowed)):
+        return None
+    return (
+        f"From {days.index[0]} to {days.index[-1]}, its days cost {cost / drawn.mean() - 1:.1%} ± "
+        f"{NORMAL_90 * drawn.std() / drawn.mean():.1%} more than the baseline would have, and the site allows "
+        f"{allowed:.0%} for comfort."
+    )
 
 
 def _verification(run: Run, inputs: Inputs, first: date) -> Verification | None:
@@ -80,15 +85,6 @@ def _verification(run: Run, inputs: Inputs, first: date) -> Verification | None:
     except Exception as failure:
         run.context.tell(f"The saving could not be verified. {describe(failure)}")
     return None
-
-
-def _stop_text(site: Site, dear: Figures) -> str:
-    return (
-        f"Precool has stopped itself. From {dear.first} to {dear.last}, its days cost "
-        f"{dear.cost / dear.baseline_cost - 1:.1%} ± {dear.margin / dear.baseline_cost:.1%} more than the baseline "
-        f"would have, and the site allows {site.comfort.extra_cost_share:.0%} for comfort. The baseline runs until "
-        "an operator resumes it, in the console or with precool resume."
-    )
 
 
 def _draws(site: Site, earlier: Sequence[Summary], history: pd.DataFrame) -> pd.DataFrame:

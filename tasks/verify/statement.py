@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from ...data_contracts.day import Flags
+from ...data_contracts.day import Flags, Floats
 from ...data_contracts.signals.glossary import BUILDING_POWER, FUEL, OUTDOOR_TEMP, POWER, PRICE, zone_columns
 from ...data_contracts.site_file.site import Site
 from ...data_contracts.verification import (
@@ -22,6 +22,7 @@ from ...scheduling.comfort import discomfort_kh
 from .baseline import AdjustedBaseline
 from .evidence import Evidence
 
+WHOLE_MONTH_DAYS = 26
 _KWH = {POWER: "energy_kwh", FUEL: "fuel_kwh"}
 
 
@@ -34,13 +35,13 @@ class Verification:
         self._costs = baseline.energy_cost + baseline.demand_cost
         self.days = self._by_day()
         self.reported: Flags = (self.days["role"] != BASELINE).to_numpy()
-        self.total = self.figures(self.reported)
+        self.total = self._figures(self.reported)
         if self.total.low_pct is None:
             raise NoFigureError(
                 "The baseline's cost can't be told from nothing. Choose a period in which the plant runs."
             )
 
-    def figures(self, chosen: Flags) -> Figures:
+    def _figures(self, chosen: Flags) -> Figures:
         days = self.days[chosen]
         sums = {name: float(days[name].sum()) if name in days else None for name in ("fuel_kwh", "baseline_fuel_kwh")}
         return Figures(
@@ -62,6 +63,21 @@ class Verification:
             discomfort_kh=_mean_discomfort_kh(days[days["controlled"]]),
         )
 
+    def under_control(self, since: date) -> tuple[float, Floats]:
+        """What the controlled days from `since` cost, and draws of what the baseline would have.
+
+        A demand charge is for a whole month. In a part of one, it counts only in the controller's favour.
+        """
+        days, baseline = self.days, self._baseline
+        after, month = np.asarray(days.index >= since), np.array([f"{day:%Y-%m}" for day in days.index])
+        chosen = after & days["controlled"].to_numpy(bool)
+        cost = (days["cost"] - days["demand_cost"])[chosen].sum() + days["demand_cost"][after].sum()
+        drawn = baseline.energy_cost[:, chosen].sum(axis=1)
+        for own in (after & (month == one) for one in np.unique(month[after])):
+            least = 0 if own.sum() >= WHOLE_MONTH_DAYS else days["demand_cost"][own].sum()
+            drawn += baseline.demand_cost[:, own].sum(axis=1).clip(min=least)
+        return float(cost), drawn
+
     def statement(self) -> Statement:
         days, evidence = self._with_discomfort(), self._evidence
         month = np.array([f"{day:%Y-%m}" for day in days.index])
@@ -70,12 +86,12 @@ class Verification:
         table["variance_in_total"] = self._variance_shares(self.reported)
         table["variance_in_month"] = sum(self._variance_shares(one) for one in months)
         for one in months:  # on the day on which the month ends
-            table.loc[days.index[one][-1], "baseline_peak_kw_of_month"] = self.figures(one).baseline_peak_kw
+            table.loc[days.index[one][-1], "baseline_peak_kw_of_month"] = self._figures(one).baseline_peak_kw
         table.loc[days.index[~self.reported], table.filter(regex="cost|variance").columns] = np.nan
         table = table.reindex(evidence.days.index).assign(role=evidence.days["role"]).rename_axis("date")
         return Statement(
-            self.figures(self.reported),
-            tuple(map(self.figures, months)),
+            self._figures(self.reported),
+            tuple(map(self._figures, months)),
             tuple(map(self._fit, evidence.meters)),
             int((~self.reported).sum()),
             _mean_discomfort_kh(days[~days["controlled"]]),

@@ -229,6 +229,13 @@ def test_days_off_that_match_the_baseline_are_no_ground_for_a_stop():
     assert "No check day had people in" in found.statement().notes[0]
 
 
+def test_peak_in_a_part_of_a_month_is_no_ground_for_a_stop_but_a_whole_months_is():
+    log, _ = lived(site := site_with("demand_charge_per_kw = 20"), share=0.98)
+    log.loc[site.steps(date(2018, 7, 4))[14], "power"] = 80
+    found = [Verification(site, log, prices_of(site, log), FIRST, last) for last in (date(2018, 7, 12), LAST)]
+    assert [bool(proven_dear(site, it, FIRST)) for it in found] == [False, True]
+
+
 def test_command_and_report_give_the_same_statement_with_its_workings(precool, on_disk, tmp_path):
     path, _ = on_disk()
     found = precool("savings", path, "--from", FIRST, "--to", "2018-09-01", "--dir", tmp_path / "out", "--json").json
