@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...data_contracts.day import Floats
 from ...data_contracts.signals import grid
-from ...data_contracts.signals.glossary import OUTDOOR_TEMP, POWER
+from ...data_contracts.signals.glossary import OUTDOOR_TEMP, POWER, setpoint_columns
 from ...data_contracts.site_file.site import Site
 from .record import KEPT_DAYS, DayErrors
 
@@ -21,7 +21,7 @@ ANOMALOUS_DAYS = 2
 USUAL_QUANTILE = 0.8
 """The quantile of the reference days' errors that counts as usual."""
 ALIKE_K = 2.5
-"""In the daily mean outdoors."""
+"""In the daily mean outdoors, or of a set-point."""
 BLOCK_H = 3
 BLOCK_REFERENCE_DAYS = 10
 """At the most, as older errors are those of a model that knew less."""
@@ -50,6 +50,17 @@ def is_new_weather(history: pd.DataFrame, day: DayErrors) -> bool:
     outdoor_c = history[OUTDOOR_TEMP].loc[_start(day) - KEPT_DAYS * grid.DAY :]
     means_c = outdoor_c.groupby((pd.DatetimeIndex(outdoor_c.index) - _start(day)) // grid.DAY).mean()
     return int(((means_c.loc[:-1] - means_c[0]).abs() <= ALIKE_K).sum()) < RECENT_DAYS
+
+
+def are_new_setpoints(site: Site, history: pd.DataFrame, day: DayErrors) -> bool:
+    """Whether too few such days had such set-points, as on the first weekend that is set back. That is no drift."""
+    recent = history.loc[_start(day) - KEPT_DAYS * grid.DAY :]
+    times = pd.DatetimeIndex(recent.index)
+    logged = recent[setpoint_columns(recent.columns)].assign(workday=site.workday(times))
+    means = logged.groupby((times - _start(day)) // grid.DAY).mean()
+    apart = (means.loc[:-1] - means.loc[0]).abs()
+    is_alike = (apart.pop("workday") < 0.5) & ~(apart > ALIKE_K).any(axis="columns")
+    return int(is_alike.sum()) < ANOMALOUS_DAYS
 
 
 def _in_whole_days(days: Sequence[DayErrors], span: dict[str, float]) -> Drift | None:

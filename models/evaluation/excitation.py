@@ -20,8 +20,8 @@ from .scoring import Replay, replay, rmse
 UNUSUAL_K = 0.3
 UNUSUAL_H = 3
 """A day tells something if its set-point is `UNUSUAL_K` from the usual one for this long."""
-NEEDED_DAYS = 7
-NEEDED_WORKDAYS = 4
+ONE_LOOP, SEVERAL_LOOPS, FURTHER_LOOP = (3, 2), (7, 4), (4, 4)
+"""The days that are needed, and the working days among them. One meter takes longer to tell several loops apart."""
 NEEDED_GAIN = 0.1
 """The share of the day-ahead error that knowing the set-points must remove."""
 RECENT_DAYS = 90
@@ -50,6 +50,11 @@ class Excitation:
         return (self.pending or {}).get(loop.column, self.days)
 
 
+def needed_days(site: Site, known: Excitation | None = None) -> tuple[int, int]:
+    """Once any loop is `known`, so is the envelope."""
+    return ONE_LOOP if len(site.loops) == 1 else FURTHER_LOOP if known and known.enough else SEVERAL_LOOPS
+
+
 def is_in_season(site: Site, loop: Loop, history: pd.DataFrame, days: int = SEASON_DAYS) -> bool:
     """A site that plans one side has said that it is that side's season."""
     if site.mode != "auto":
@@ -64,7 +69,7 @@ def measure_excitation(site: Site, chain: Chain, history: pd.DataFrame, known: E
     if not setpoint_columns(history.columns):
         return Excitation(0, False, "The history has no set-point.")
     starts = usable_days(site, history)[-RECENT_DAYS:]
-    needed = NEEDED_WORKDAYS if known and known.enough else NEEDED_DAYS  # the envelope is known by then
+    needed = needed_days(site, known)
     found = {
         loop.column: known if known and known.shows(loop) else _of_loop(site, loop, chain, history, starts, needed)
         for loop in site.loops
@@ -74,7 +79,9 @@ def measure_excitation(site: Site, chain: Chain, history: pd.DataFrame, known: E
     return Excitation(best.days, best.enough, best.finding, best.ignored, pending if len(found) > 1 else None)
 
 
-def _of_loop(site: Site, loop: Loop, chain: Chain, history: pd.DataFrame, starts: Positions, needed: int) -> Excitation:
+def _of_loop(
+    site: Site, loop: Loop, chain: Chain, history: pd.DataFrame, starts: Positions, needed: tuple[int, int]
+) -> Excitation:
     times, setpoint = pd.DatetimeIndex(history.index), logged_setpoints(site, history)[loop.column]
     workday = site.of(loop).workday(times)
     alike = [workday, grid.clock_hours(times, site.timezone).to_numpy(), site.of(loop).baseline_setpoints(times)]
@@ -85,12 +92,12 @@ def _of_loop(site: Site, loop: Loop, chain: Chain, history: pd.DataFrame, starts
     if site.mode == "auto":  # a side that is at rest shows nothing, however it is moved
         excited &= (unusual * _at_work(loop, history, setpoint))[rows].sum(axis=1) * site.step_h >= SEASON_H
     days, workdays = int(excited.sum()), int((workday[rows].mean(axis=1) > 0.5)[excited].sum())
-    if days < needed or workdays < NEEDED_WORKDAYS:
+    if days < needed[0] or workdays < needed[1]:
         return Excitation(
             days,
             False,
             f"The history does not yet show what the set-point does: it left its usual pattern on {days} days, "
-            f"{workdays} of them working days, and {needed} and {NEEDED_WORKDAYS} are needed.",
+            f"{workdays} of them working days, and {needed[0]} and {needed[1]} are needed.",
         )
     actual, flat = (
         _errors(loop, replay(site, chain, it, starts[excited]))

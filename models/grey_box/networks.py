@@ -25,6 +25,9 @@ Gains: TypeAlias = Mapping[str, Tensor]
 HIDDEN = 8
 MASSES = tuple(f"mass_{index}" for index in range(len(TIME_CONSTANTS_H)))
 STORAGE = tuple(f"storage_{index}" for index in range(len(TIME_CONSTANTS_H)))
+LEAST_LOSS_PER_H = 0.012
+"""Of a zone's distance from outdoors, under a slow thermostat. Few days can't tell a heavy building from one that loses
+nothing, and a plan would then store heat as if that were free."""
 FULL_CALL_K = 0.6
 """A zone that would end the step this far above its set-point keeps its fan running all through it."""
 
@@ -192,6 +195,13 @@ class Envelope(Network):
     )
     LAGS: ClassVar = [2, 3, 4]
     PRIOR_SCALE = 0.3
+
+    @torch.no_grad()
+    def require_loss(self, step_h: float) -> None:
+        """Bound the share of outdoors from below."""
+        row = [gain.name for gain in self.used].index("outdoor")
+        self.used[row] = replace(self.used[row], low=LEAST_LOSS_PER_H * step_h)
+        self.gains[row].clamp_(min=self.used[row].low)
 
     @staticmethod
     def normalize(gains: dict[str, Tensor]) -> None:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import torch
-from torch import Tensor
 
 from ...data_contracts.signals.glossary import FUEL, SETPOINT, zone_columns
 from ...data_contracts.site_file.site import Site
@@ -55,7 +54,7 @@ def fit(site: Site, training_data: TrainingData, scale: Scale) -> Linked:
         with torch.random.fork_rng():
             torch.manual_seed(site.method.seed)
             linked = Linked(replace(slow, fast=fast, exact=fast and _sits_on_setpoint(site, training_data.history)))
-        linked.saturation = days.saturation(fast)
+        days.bound(linked)
         Newton(linked, steps, step_weight, loops_open=True).improve(12, enough=0.01)
         newton = Newton(linked, days.windows, days.sample_weight)
         search_capacities(newton)
@@ -71,7 +70,7 @@ def fit(site: Site, training_data: TrainingData, scale: Scale) -> Linked:
 def update(site: Site, training_data: TrainingData, scale: Scale, linked: Linked) -> Linked:
     days = _Days(site, training_data, scale)
     updated = copy.deepcopy(linked)
-    updated.saturation = days.saturation(linked.form.fast)
+    days.bound(updated)
     _fit_with_lstms(updated, days.with_residuals(updated), days, epochs=DAILY_EPOCHS)
     if days.sampled:
         before = linked.state_dict()
@@ -119,13 +118,14 @@ class _Days:
         by_step = tensor(sample_weight[self.starts + np.arange(steps)[:, None]])
         self.sample_weight = by_step[:, None].expand_as(self.windows.measured)
 
-    def saturation(self, fast: bool) -> Tensor:
-        """A fast thermostat has a capacity of its own in each zone."""
+    def bound(self, linked: Linked) -> None:
+        """Give it the plant's limits. A fast thermostat has a capacity of its own in each zone."""
         power = self.scaled.measured[:, 0]
         limits = saturation(power, self.scaled.step_h)
-        if not fast and limits[0] == UNBOUNDED:
-            limits[0] = strained_power(power, self.scaled.unmet_k)
-        return tensor(limits)
+        if not linked.form.fast:
+            linked.envelope.require_loss(self.scaled.step_h)
+            limits[0] = limits[0] if limits[0] < UNBOUNDED else strained_power(power, self.scaled.unmet_k)
+        linked.saturation = tensor(limits)
 
     def with_residuals(self, linked: Linked) -> Windows:
         return cut_with_residuals(linked, self.scaled, self.starts, len(self.sample_weight))

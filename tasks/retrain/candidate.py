@@ -14,8 +14,8 @@ from ...data_contracts.signature import Signature
 from ...data_contracts.site_file.site import Site
 from ...models.chain import Chain, Positions, TrainingData
 from ...models.days import LEAST_SHARE, usable_days
-from ...models.evaluation.drift import find_drift, is_new_weather
-from ...models.evaluation.excitation import NEEDED_DAYS, Excitation, is_in_season, measure_excitation
+from ...models.evaluation.drift import are_new_setpoints, find_drift, is_new_weather
+from ...models.evaluation.excitation import Excitation, is_in_season, measure_excitation, needed_days
 from ...models.evaluation.gate import clearly_worse, sanity_fault
 from ...models.evaluation.record import KEPT_DAYS, DayErrors
 from ...models.evaluation.scoring import replay
@@ -70,7 +70,8 @@ def retrain(site: Site, inputs: Inputs, champion: Version | None, parent: Versio
         is_learning = any(is_in_season(site, loop, history, days=1) for loop in untaught)
         # Day by day, or a change would pass for usual after missed runs or refused updates.
         for day in errors:
-            record = (*record, replace(day, learning=is_learning or is_new_weather(history, day)))[-KEPT_DAYS:]
+            is_new = is_learning or is_new_weather(history, day) or are_new_setpoints(site, history, day)
+            record = (*record, replace(day, learning=is_new))[-KEPT_DAYS:]
             drift = find_drift(site, record, champion.chain.scale.span, drift.since if drift else None) or drift
         comparable = parent is not None and parent.made_for == champion.made_for
         if parent and comparable and clearly_worse(tested, replay(site, parent.chain, history, unseen).scores()):
@@ -83,7 +84,8 @@ def retrain(site: Site, inputs: Inputs, champion: Version | None, parent: Versio
         excitation = measure_excitation(site, chain, history, before)
     unknown = [loop for loop in site.loops if not any(before.shows(it) for it in site.loops if it.side == loop.side)]
     shown = (
-        excitation.shows(it) or excitation.days_of(it) >= max(NEEDED_DAYS, before.days_of(it) + 1) for it in unknown
+        excitation.shows(it) or excitation.days_of(it) >= max(needed_days(site)[0], before.days_of(it) + 1)
+        for it in unknown
     )
     if site.method.online and any(shown):
         # What that side does was a guess so far, and so was the kind of thermostat: start afresh.

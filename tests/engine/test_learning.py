@@ -58,6 +58,12 @@ def test_a_saved_version_plans_the_same_day(inputs_for, first):
     assert loaded.dump() == first.dump()
 
 
+def test_slow_building_is_kept_in_band_though_its_baseline_is_not(inputs_for, first):
+    baseline = SITE.baseline.model_copy(update={"occupied": 24, "unoccupied": 28})
+    indoor_c = optimize(SITE.model_copy(update={"baseline": baseline}), inputs_for(0), first).indoor_temp_c
+    assert indoor_c[SITE.occupied(indoor_c.index)].max(axis=None) < 24.02
+
+
 @pytest.mark.parametrize("damage", [lambda text, w: (text[:-9], w), lambda text, w: (text, w | {"L3": w["L3"][:50]})])
 def test_a_damaged_version_is_named_as_such(first, damage):
     with pytest.raises(DamagedModelError):
@@ -137,13 +143,14 @@ def cold_start():
     return setting, learner, list(simulate(setting, learner)), list(simulate(setting, "fixed"))
 
 
-def test_from_a_constant_setpoint_it_learns_gently_for_a_week_and_then_nears_the_ideal(cold_start):
+def test_from_a_constant_setpoint_it_learns_gently_for_three_days_and_then_nears_the_ideal(cold_start):
     setting, _, learned, fixed = cold_start
-    assert [day.schedule.status for day in learned] == ["learning"] * 7 + ["optimized"] * 6
-    for day in learned[:7]:
+    assert [day.schedule.status for day in learned] == ["learning"] * 3 + ["optimized"] * 10
+    for day in learned[:3]:
         setpoints = day.schedule.setpoint_c
         assert setpoints[SITE.occupied(setpoints.index)].between(22, 24).all()
     assert max(day.discomfort_kh for day in learned) < 2
+    assert not [alert for day in learned for alert in day.schedule.alerts if "drifted" in alert]
     ours, baseline, ideal = (Totals.of(days[9:]).cost for days in (learned, fixed, list(simulate(setting, "ideal"))))
     assert baseline - ours > 0.95 * (baseline - ideal)
     assert learned[-1].schedule.reason.startswith("Pre-cools from")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from precool.data_contracts.site_file.site import Baseline, Comfort, Limits, Site
-from precool.models.evaluation.drift import find_drift, is_new_weather
+from precool.models.evaluation.drift import are_new_setpoints, find_drift, is_new_weather
 from precool.models.evaluation.record import DayErrors
 
 SPAN = {"power": 50.0}
@@ -39,6 +39,13 @@ def test_weather_that_the_weeks_before_did_not_have_is_new(last_c, is_new):
     times = pd.date_range("2018-07-01", periods=18 * 24, freq="h", tz="UTC")
     history = pd.DataFrame({"outdoor_temp": np.where(times.day == 18, last_c, 24.0)}, times)
     assert is_new_weather(history, record()[-1]) is is_new
+
+
+@pytest.mark.parametrize(("set_back_on", "is_new"), [([18], True), ([14, 15, 18], True), ([16, 17, 18], False)])
+def test_setpoints_that_such_days_have_not_had_are_new(set_back_on, is_new):
+    times = pd.date_range("2018-07-01", periods=18 * 24, freq="h", tz="UTC")
+    history = pd.DataFrame({"setpoint": np.where(times.day.isin(set_back_on), 28.0, 23.0)}, times)
+    assert are_new_setpoints(SITE, history, record()[-1]) is is_new
 
 
 def test_two_odd_days_are_drift_and_one_is_not():
