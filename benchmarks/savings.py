@@ -238,7 +238,7 @@ def placebo() -> Iterator[bool]:
 def opendsm() -> Iterator[bool]:
     """Both learn from eight weeks of each twin's outdoor temperature alone, and predict the next four."""
     if not (python := os.environ.get("OPENDSM_PYTHON")):
-        sys.exit("Install opendsm in a virtual environment of its own, and set OPENDSM_PYTHON to its python.")
+        sys.exit("Install opendsm and 'multimethod<2' in their own environment, and set OPENDSM_PYTHON to its python.")
     errors = []
     for number, case in enumerate(CASES):
         site, log = scenario(number, "market").site, twin_of(number)[[POWER, OUTDOOR_TEMP]].iloc[: 24 * DAYS]
