@@ -19,6 +19,7 @@ BUILDINGS = {
     "syracuse": ("America/New_York", "syracuse/trends.csv", None),
     "purdue-winter": ("America/Indiana/Indianapolis", "purdue/winter.xlsx", None),
     "turin": ("Europe/Rome", "turin/trends.csv", None),
+    "lausanne": ("Europe/Zurich", "lausanne/trends.csv", None),
     "purdue": ("America/Indiana/Indianapolis", "purdue/trends.csv", None),
     "singapore": ("Asia/Singapore", "singapore/trends.csv", None),
 }
