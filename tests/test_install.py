@@ -70,7 +70,7 @@ def test_demo_runs_from_a_wheel_with_no_server_and_writes_nothing_to_the_home_fo
     assert list((tmp_path / "home").iterdir()) == []
     with closing(sqlite3.connect(tmp_path / "precool-demo/.precool/prefect/prefect.db")) as prefect:
         states = prefect.execute("SELECT state_type, count(*) FROM task_run GROUP BY 1").fetchall()
-    assert states == [("COMPLETED", 13)]  # the day's ten, the day itself, and the closing settle and report
+    assert states == [("COMPLETED", 14)]  # the day's eleven, the day itself, and the closing settle and report
 
 
 def test_it_runs_from_a_local_git_url(source, tmp_path):

@@ -63,6 +63,7 @@ def with_token(client):
 
 def routes(client):
     values = {"slug": SLUG, "kind": "pause", "number": 1, "verdict": "bad", "key": "new", "name": "index.html"}
+    values["table"] = "days"
     described = client.get("/openapi.json", headers={"Authorization": f"Bearer {TOKEN}"}).json()["paths"]
     return [(method.upper(), path.format(**values)) for path, methods in described.items() for method in methods]
 

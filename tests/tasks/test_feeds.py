@@ -241,7 +241,7 @@ def test_assess_reads_its_history_from_services_and_under_the_tariff(at, web, we
     source = f'service = "open-meteo", latitude = 50, longitude = 8, base_url = "{web.url}"'
     for prices, price in ((feed(web, 0), 0.15), ('rate = 9, unit = "cents/kWh"', 0.09)):
         with at("2025-07-21 23:00", prices, source) as run:
-            read = read_history(run.context.file, priced_days=2)
+            read = read_history(run.context.file, priced=2)
         assert read["weather"].values.index.equals(read["trends"].values.index)
         assert read["prices"].values.loc["2025-07-21":"2025-07-23", "price"].tolist() == pytest.approx([price] * 72)
 
