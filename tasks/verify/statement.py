@@ -23,6 +23,7 @@ from .baseline import AdjustedBaseline
 from .evidence import Evidence
 
 WHOLE_MONTH_DAYS = 26
+MOST_DAILY_CVRMSE_PCT = 25
 _KWH = {POWER: "energy_kwh", FUEL: "fuel_kwh"}
 
 
@@ -36,6 +37,8 @@ class Verification:
         self.days = self._by_day()
         self.reported: Flags = (self.days["role"] != BASELINE).to_numpy()
         self.total = self._figures(self.reported)
+        if not self.days["occupied"][self.days["role"] == CHECK].any():
+            _require_fit(self._fit(POWER))
         if self.total.low_pct is None:
             raise NoFigureError(
                 "The baseline's cost can't be told from nothing. Choose a period in which the plant runs."
@@ -166,6 +169,16 @@ class Verification:
         if BUILDING_POWER in steps:
             table[f"{BUILDING_POWER}_kw"] = metered_kw(steps)
         return table.rename_axis("time")
+
+
+def _require_fit(fit: Fit) -> None:
+    """Without check days, the regression is all the evidence."""
+    if not fit.meets_limits and fit.daily_cvrmse_pct > MOST_DAILY_CVRMSE_PCT:
+        raise NoFigureError(
+            f"The regression predicts the baseline too poorly: its CV(RMSE) is {fit.hourly_cvrmse_pct:.0f} % by the "
+            f"hour and {fit.daily_cvrmse_pct:.0f} % by the day, where {fit.hourly_cvrmse_limit_pct:g} or "
+            f"{MOST_DAILY_CVRMSE_PCT} % would do. Run check days, which correct it."
+        )
 
 
 def _mean_discomfort_kh(days: pd.DataFrame) -> float | None:

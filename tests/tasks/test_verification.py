@@ -117,6 +117,7 @@ def test_check_days_cost_what_control_would_have_saved_on_them():
         ({"check_every": 0, "warmer_k": 12}, None, "the weather was outside that of the baseline"),
         ({}, lambda log: log.assign(setpoint=site_with().baseline_setpoints(log.index)), "left the baseline's on 0"),
         ({}, lambda log: log.drop(columns="outdoor_temp"), "no valid reading of outdoor_temp"),
+        ({"check_every": 0}, lambda log: log.assign(power=log["power"] * (1 + log.index.day % 3)), "too poorly"),
         ({}, lambda log: log.assign(power=0.0), "can't be told from nothing"),
     ],
 )
