@@ -154,6 +154,6 @@ def test_commands_keep_actions_with_who_asked_and_a_back_up_holds_them(precool, 
     rig.site = tmp_path / "restored/site.toml"
     site = rig.operator.file.site.with_actions(rig.stored(lambda store: store.actions.unended()))
     assert [action.kind for action in site.actions] == ["event", "demand_response"]
-    assert site.occupied(site.steps(day))[17:23].tolist() == [True] * 5 + [False]
+    assert site.occupied(site.steps(day))[-7:-1].tolist() == [True] * 5 + [False]
     told = precool("audit", rig.site).stdout
     assert ('"concert"' in told, event["who"] in told, "Cancelled" in told) == (True, True, True)

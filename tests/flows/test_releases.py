@@ -73,6 +73,7 @@ def release(source, make_site, with_mlflow, serve_stock_bacnet, tmp_path_factory
     trends.loc["2018-07-19T10":"2018-07-19T13", "Zone"] = 1.0
     street.write("trends", trends)
     street.edit("Main <b>Street</b>", "Old Street")
+    street.edit("unoccupied = 26", "unoccupied = 24")  # in band, so that the release commands it at any hour
     with serve_stock_bacnet() as controller:
         street.edit('to = "file"\n', STREET.format(address=controller.address))
         script = Path(__file__).with_name("as_a_user.py")
