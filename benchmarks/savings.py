@@ -28,8 +28,8 @@ from seasons import RULES, Case, rule_plan, scenario_of, week
 from targets import check
 
 from precool.connectors.files.drafting.draft import CHECK_SHARE, draft_site
-from precool.data_contracts.checks.marks import screen_marked
 from precool.data_contracts.inputs import with_weather
+from precool.data_contracts.signals import grid
 from precool.data_contracts.signals.glossary import DEW_POINT, FUEL, OUTDOOR_TEMP, POWER, SOLAR, TRENDS, WEATHER
 from precool.data_contracts.site_file.load import describe_site
 from precool.data_contracts.site_file.site import Site
@@ -40,9 +40,8 @@ from precool.engine.simulate import simulate
 from precool.models.savings.regression import baseline_kw
 from precool.scheduling.bill import bill
 from precool.scheduling.check_days import draw_check_day, thinned
-from precool.tasks.ingest.whole_history import read_history
+from precool.tasks.ingest.whole_history import read_history, screen_history
 from precool.tasks.verify.daily import proven_dear
-from precool.tasks.verify.evidence import dates_of
 from precool.tasks.verify.statement import Verification
 
 DAYS, BASELINE_DAYS, SIX_WEEKS = 84, 28, 42
@@ -201,10 +200,9 @@ def placebo() -> Iterator[bool]:
             files = [str(DATA.resolve() / trends)], [], [str(DATA.resolve() / weather)] if weather else []
             Path(folder, "site.toml").write_text(draft_site(Path(folder), timezone, *files).text)
             read = read_history(file := describe_site(Path(folder)), 0)
-        site, parts = file.site, ({it: getattr(read[it], part) for it in read} for part in ("values", "rejected"))
-        valid = screen_marked(site, *parts, []).valid
+        valid = screen_history(site := file.site, read, []).valid
         history = with_weather(site, valid[TRENDS], valid.get(WEATHER, valid[TRENDS][[]]))
-        dates, own = dates_of(site, history.index), []
+        dates, own = grid.local_days(history.index, site.timezone), []
         read_on, outdoor_c = np.unique(dates[history[POWER].notna()]), history[OUTDOOR_TEMP].groupby(dates).mean()
         for seed in range(12 * (len(read_on) >= 2 * BASELINE_DAYS)):
             first = read_on[

@@ -137,9 +137,9 @@ class Savings:
         days = [it for it in settlements if not it.followed and None not in (it.planned_margin, it.baseline_cost)]
         if not days:
             return None
-        costs = (sum(getattr(day, name) for day in days) for name in ("planned_cost", "baseline_cost"))
+        cost, baseline_cost = sum(it.planned_cost or 0 for it in days), sum(it.baseline_cost or 0 for it in days)
         return cls(
-            len(days), True, next(costs), next(costs), summed_margin([it.planned_margin or 0 for it in days]), 0, None
+            len(days), True, cost, baseline_cost, summed_margin([it.planned_margin or 0 for it in days]), 0, None
         )
 
     @property

@@ -12,7 +12,6 @@ from ..connectors.services.calendars import with_fresh_calendars
 from ..data_contracts.assessment import Assessment, Walk
 from ..data_contracts.checks.alignment import clock_offset_h
 from ..data_contracts.checks.findings import label
-from ..data_contracts.checks.marks import screen_marked
 from ..data_contracts.checks.readiness import reading_checks
 from ..data_contracts.errors import BadInputError
 from ..data_contracts.inputs import history_until
@@ -39,7 +38,7 @@ from ..models.threads import one_thread
 from ..models.version import RECIPES
 from ..store.database.address import has_store, store_url
 from ..store.site_store import Store
-from ..tasks.ingest.whole_history import read_history
+from ..tasks.ingest.whole_history import read_history, screen_history
 from ..tasks.retrain.candidate import LEAST_DAYS
 from .prospect import DAYS as PRICED_DAYS
 from .prospect import likely_saving
@@ -63,8 +62,7 @@ def assess(file: Description, progress: Progress) -> Assessment:
     read = read_history(file, PRICED_DAYS)
     for note in (note for readings in read.values() for note in readings.notes):
         log.info("%s", note)
-    values, rejected = ({name: getattr(it, part) for name, it in read.items()} for part in ("values", "rejected"))
-    screened = screen_marked(site, values, rejected, _marks(file))
+    screened = screen_history(site, read, _marks(file))
     history = _history(site, screened.valid[TRENDS], screened.valid.get(WEATHER, screened.valid[TRENDS][[]]))
     faults = [finding for check in reading_checks(site, screened.record) for finding in check.findings]
     faults += [*_gaps(site, history), *unread]

@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import date
 
 from ..connectors.services.calendars import with_fresh_calendars
-from ..data_contracts.checks.marks import screen_marked
 from ..data_contracts.errors import BadInputError
 from ..data_contracts.inputs import with_weather
 from ..data_contracts.signals.glossary import PRICE, PRICES, TRENDS, WEATHER
@@ -14,7 +13,7 @@ from ..data_contracts.site_file.load import Description
 from ..data_contracts.verification import NoFigureError, Statement
 from ..store.database.address import has_store, store_url
 from ..store.site_store import Store
-from ..tasks.ingest.whole_history import read_history
+from ..tasks.ingest.whole_history import read_history, screen_history
 from ..tasks.verify.statement import Verification
 from ..tasks.verify.stored import last_whole_day, stored_readings
 
@@ -36,9 +35,7 @@ def measure_savings(file: Description, first: date, last: date) -> Statement | s
         elif is_stored:
             raise BadInputError(f"{file.path}: there are no trends yet. Add [trends], or run the site first.")
         if not is_stored:
-            read = read_history(replace(file, site=site), first)
-            values, rejected = ({it: getattr(read[it], part) for it in read} for part in ("values", "rejected"))
-            valid = screen_marked(site, values, rejected, marks).valid
+            valid = screen_history(site, read_history(replace(file, site=site), first), marks).valid
             history = with_weather(site, valid[TRENDS], valid.get(WEATHER, valid[TRENDS][[]]))
             prices = valid[PRICES][PRICE]
         if first > (end := last_whole_day(site, history)):

@@ -148,7 +148,7 @@ class Standing:
             return []
         site = self.file.site
         steps = site.steps(days[0].day, (days[-1].day - days[0].day).days + 1)
-        in_use = set(steps[site.occupied(steps)].tz_convert(site.timezone).date)
+        in_use = set(grid.local_days(steps[site.occupied(steps)], site.timezone))
         return [day for day in days if day.day in in_use]
 
     @property

@@ -94,7 +94,7 @@ def _coming_kw(site: Site, recent: pd.DataFrame, peak: Peak, times: pd.DatetimeI
     day, seen = grid.local_day(times[peak.counted][0], site.timezone), pd.DatetimeIndex(recent.index)
     days_left = pd.Timestamp(day).days_in_month - day.day
     charged = pd.Series(counted(site, peak.charge, seen), seen)
-    by_day = seen.tz_convert(site.timezone).date
+    by_day = grid.local_days(seen, site.timezone)
     meter_kw = metered_kw(recent).groupby(by_day)
     mean_kw = meter_kw.mean().where(charged.groupby(by_day).all(), 0)
     least_kw = np.fmax(mean_kw, _rest_kw(recent).where(charged, 0).groupby(by_day).max())

@@ -69,7 +69,7 @@ def _outside(site: Site, recent: pd.DataFrame, too_warm: bool) -> Iterator[Rogue
     )
     if not (outside_k.to_numpy() > ROGUE_K).any():
         return
-    read, days = outside_k.count(), times.tz_convert(site.timezone).date
+    read, days = outside_k.count(), grid.local_days(times, site.timezone)
     share = ((outside_k > ROGUE_K).sum() / read.where(read * site.step_h >= 24)).fillna(0)
     # What is left of a late start is the plan's fault, and not the plant's. So is a zone that the plan has overdriven.
     if too_warm == (site.mode == "cooling"):

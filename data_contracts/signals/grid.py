@@ -3,6 +3,7 @@
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 
 HOUR = pd.Timedelta(hours=1)
@@ -30,6 +31,10 @@ def day_steps(day: date, timezone: str, step: pd.Timedelta, days: int = 1) -> pd
 
 def local_day(moment: pd.Timestamp, timezone: str) -> date:
     return moment.tz_convert(timezone).date()
+
+
+def local_days(times: pd.DatetimeIndex, timezone: str) -> np.ndarray:
+    return np.asarray(times.tz_convert(timezone).date)
 
 
 def clock_hours(times: pd.DatetimeIndex, timezone: str) -> "pd.Index[float]":

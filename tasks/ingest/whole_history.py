@@ -1,5 +1,6 @@
 """Read a site's past from its files or services, without a store."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -9,12 +10,16 @@ from ...connectors.files import Readings, read_prices, read_trends, read_weather
 from ...connectors.services.historian import query_trends
 from ...connectors.services.open_meteo import past_weather
 from ...connectors.services.prices import fetch_prices
+from ...data_contracts.checks.marks import screen_marked
+from ...data_contracts.checks.screening import Screened
 from ...data_contracts.errors import BadInputError
 from ...data_contracts.inputs import HISTORY
+from ...data_contracts.results import Mark
 from ...data_contracts.signals import grid
 from ...data_contracts.signals.glossary import PRICE, PRICES, TRENDS, WEATHER
 from ...data_contracts.site_file.load import Description
 from ...data_contracts.site_file.services import Historian, OpenMeteo, PriceFile, PriceService
+from ...data_contracts.site_file.site import Site
 from ...data_contracts.site_file.sources import Trends, Weather
 
 
@@ -49,6 +54,11 @@ def read_history(file: Description, priced: int | date) -> dict[str, Readings]:
         paid = site.tariff.prices(market.values[PRICE], site.step_length, site.timezone)
         read[PRICES] = replace(market, values=paid.to_frame())
     return read
+
+
+def screen_history(site: Site, read: Mapping[str, Readings], marks: Sequence[Mark]) -> Screened:
+    values, rejected = ({name: getattr(it, part) for name, it in read.items()} for part in ("values", "rejected"))
+    return screen_marked(site, values, rejected, marks)
 
 
 def _trends(file: Description) -> Readings:

@@ -66,7 +66,7 @@ def _settle_simulated(run: Run) -> list[Settlement]:
 def _with_simulated_demand(run: Run, settlement: Settlement) -> Settlement:
     site, building = run.site, run.context.building
     month = Month.around(site, run.context.store.plans, settlement.day, run.day)
-    days = filter(None, map(building.lived, sorted(set(month.steps.tz_convert(site.timezone).date))))
+    days = filter(None, map(building.lived, sorted(set(grid.local_days(month.steps, site.timezone)))))
     more_kw = pd.concat([twin[POWER] - trends[POWER] for trends, twin in days]).reindex(month.steps, fill_value=0)
     return with_demand(site, settlement, month, building.trends_before(run.day), Counterfactual(more_kw))
 

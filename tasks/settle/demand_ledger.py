@@ -15,12 +15,12 @@ import pandas as pd
 from ...data_contracts.results import Settlement
 from ...data_contracts.signals.glossary import POWER
 from ...data_contracts.site_file.site import Site
+from ...data_contracts.verification import NORMAL_90
 from ...models.days import logged_setpoints, setpoints_run
 from ...models.threads import one_thread
 from ...models.version import Version
 from ...scheduling.bill import demand_cost, metered_kw, peaks
 from ...store.plans import Plans
-from .meter import NORMAL_90
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ...data_contracts.errors import UnusableDataError
 from ...data_contracts.plausibility import implausible_saving
 from ...data_contracts.signals.glossary import FUEL, POWER
 from ...data_contracts.site_file.site import Site
+from ...data_contracts.verification import NORMAL_90
 from ...models.days import LEAST_SHARE, setpoints_run, steps_a_day
 from ...models.evaluation.record import power_error
 from ...models.threads import one_thread
@@ -20,7 +21,6 @@ from ...scheduling.bill import energy_cost
 
 WARM_UP_DAYS = 7
 """The baseline building starts this long before the day, so that it has lost what the plans stored or spent."""
-NORMAL_90 = 1.645
 LEAST_DOUBT, DOUBT_PER_ERROR, MOST_DOUBT = 0.06, 2.2, 0.6
 """The estimate's standard deviation, as a share of the cost of the power that the plan moved. It grows with the chain's
 recent error. These figures were fitted to EnergyPlus buildings, where the truth is known."""

@@ -19,7 +19,7 @@ from ...scheduling.check_days import draw_check_day, is_check_day, thinned
 from ...store.plans import Summary
 from ..ingest.sources import past_prices
 from ..run import FailedChecksError, Provenance, Run
-from .evidence import LEAST_CONTROLLED_DAYS, dates_of
+from .evidence import LEAST_CONTROLLED_DAYS
 from .statement import Verification
 from .stored import first_controlled_day, last_whole_day
 
@@ -88,7 +88,7 @@ def _verification(run: Run, inputs: Inputs, first: date) -> Verification | None:
 
 
 def _draws(site: Site, earlier: Sequence[Summary], history: pd.DataFrame) -> pd.DataFrame:
-    outdoor_c = history[OUTDOOR_TEMP].groupby(dates_of(site, pd.DatetimeIndex(history.index))).mean()
+    outdoor_c = history[OUTDOOR_TEMP].groupby(grid.local_days(pd.DatetimeIndex(history.index), site.timezone)).mean()
     rows = [
         (it.scores[SHARE], it.day.weekday(), outdoor_c.get(it.day), is_check_day(it.reason))
         for it in earlier

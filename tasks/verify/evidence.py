@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...data_contracts.inputs import bridge
+from ...data_contracts.signals import grid
 from ...data_contracts.signals.glossary import DEW_POINT, FUEL, OUTDOOR_TEMP, POWER, PRICE, SOLAR
 from ...data_contracts.site_file.site import Site
 from ...data_contracts.verification import BASELINE, CHECK, CONTROLLED, LEFT_OUT, NoFigureError
@@ -44,9 +45,11 @@ class Evidence:
         """`history` has checked trends and weather. Raises `NoFigureError` if they are not enough."""
         if lacking := [name for name in (POWER, OUTDOOR_TEMP) if name not in history]:
             raise NoFigureError(f"There is no valid reading of {' or '.join(lacking)}. Name it in the site file.")
-        since = min(first, max(first - LONGEST_BASELINE, history.index[0].tz_convert(site.timezone).date()))
+        since = min(first, max(first - LONGEST_BASELINE, grid.local_day(history.index[0], site.timezone)))
         times = site.steps(since, (last - since).days + 1)
-        steps = history.reindex(times).assign(date=dates_of(site, times), **{PRICE: prices.reindex(times)})
+        steps = history.reindex(times).assign(
+            date=grid.local_days(times, site.timezone), **{PRICE: prices.reindex(times)}
+        )
         weather = [name for name in (SOLAR, DEW_POINT) if name in steps and steps[name].notna().mean() >= NEARLY_ALL]
         steps = steps.drop(columns=list({SOLAR, DEW_POINT} - set(weather)), errors="ignore")
         steps[[OUTDOOR_TEMP, *weather]] = bridge(site, steps[[OUTDOOR_TEMP, *weather]])
@@ -58,15 +61,11 @@ class Evidence:
         return cls(site, steps[steps["date"].isin(days.index[days["role"] != LEFT_OUT])], days, notes)
 
 
-def dates_of(site: Site, times: pd.DatetimeIndex) -> np.ndarray:
-    return np.asarray(times.tz_convert(site.timezone).date)
-
-
 def ran_baseline(site: Site, history: pd.DataFrame) -> "pd.Series[float]":
     """By date: 1 if the logged set-points were the baseline's, 0 if not, and NaN if too few were logged to tell."""
     baseline_c = site.baseline_plan(times := pd.DatetimeIndex(history.index))
     off_k = (history.reindex(columns=baseline_c.columns) - baseline_c).abs().max(axis="columns")
-    by_day = off_k.groupby(dates_of(site, times))
+    by_day = off_k.groupby(grid.local_days(times, site.timezone))
     is_close = (by_day.max() <= AT_MOST_K) & (by_day.mean() <= ON_AVERAGE_K)
     return is_close.astype(float).mask(by_day.count() < LEAST_MEASURED * by_day.size())
 

@@ -36,6 +36,7 @@ class Verification:
         self._costs = baseline.energy_cost + baseline.demand_cost
         self.days = self._by_day()
         self.reported: Flags = (self.days["role"] != BASELINE).to_numpy()
+        self._month = np.array([f"{day:%Y-%m}" for day in self.days.index])
         self.total = self._figures(self.reported)
         if not self.days["occupied"][self.days["role"] == CHECK].any():
             _require_fit(self._fit(POWER))
@@ -72,29 +73,28 @@ class Verification:
         A demand charge is for a whole month. In a part of one, it counts only in the controller's favour.
         """
         days, baseline = self.days, self._baseline
-        after, month = np.asarray(days.index >= since), np.array([f"{day:%Y-%m}" for day in days.index])
+        after = np.asarray(days.index >= since)
         chosen = after & days["controlled"].to_numpy(bool)
         cost = (days["cost"] - days["demand_cost"])[chosen].sum() + days["demand_cost"][after].sum()
         drawn = baseline.energy_cost[:, chosen].sum(axis=1)
-        for own in (after & (month == one) for one in np.unique(month[after])):
+        for own in self._by_month(after):
             least = 0 if own.sum() >= WHOLE_MONTH_DAYS else days["demand_cost"][own].sum()
             drawn += baseline.demand_cost[:, own].sum(axis=1).clip(min=least)
         return float(cost), drawn
 
     def statement(self) -> Statement:
         days, evidence = self._with_discomfort(), self._evidence
-        month = np.array([f"{day:%Y-%m}" for day in days.index])
-        months = [self.reported & (month == one) for one in dict.fromkeys(month[self.reported])]
+        months = self._by_month(self.reported)
+        monthly = tuple(map(self._figures, months))
         table = days[["role", "occupied", "outdoor_c", *days.loc[:, "cost":].columns]].copy()
         table["variance_in_total"] = self._variance_shares(self.reported)
         table["variance_in_month"] = sum(self._variance_shares(one) for one in months)
-        for one in months:  # on the day on which the month ends
-            table.loc[days.index[one][-1], "baseline_peak_kw_of_month"] = self._figures(one).baseline_peak_kw
+        table["baseline_peak_kw_of_month"] = pd.Series({month.last: month.baseline_peak_kw for month in monthly})
         table.loc[days.index[~self.reported], table.filter(regex="cost|variance").columns] = np.nan
         table = table.reindex(evidence.days.index).assign(role=evidence.days["role"]).rename_axis("date")
         return Statement(
             self._figures(self.reported),
-            tuple(map(self._figures, months)),
+            monthly,
             tuple(map(self._fit, evidence.meters)),
             int((~self.reported).sum()),
             _mean_discomfort_kh(days[~days["controlled"]]),
@@ -103,6 +103,9 @@ class Verification:
             table,
             self._step_table(),
         )
+
+    def _by_month(self, chosen: Flags) -> list[Flags]:
+        return [chosen & (self._month == one) for one in np.unique(self._month[chosen])]
 
     def _by_day(self) -> pd.DataFrame:
         site, baseline, steps = self._site, self._baseline, self._baseline.steps
