@@ -5,7 +5,8 @@ The trial's small office in Denver under the time-of-use tariff. Errors are day-
 
 import argparse
 from contextlib import ExitStack
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -16,33 +17,42 @@ from trial import BUILDINGS, COST_DAYS, PERIOD, Outcome, tariff_prices
 from precool.data_contracts.signals import grid
 from precool.engine.scenario import energyplus_scenario
 from precool.engine.simulate import simulate
-from precool.models.grey_box import training
-from precool.models.grey_box.linked import Linked
+from precool.models.grey_box import model, training
 from precool.models.grey_box.newton import Newton
+from precool.models.grey_box.windows import ScaledFrame
 from precool.scheduling import horizon
 
-FEATURES = Linked.features
+
+class NoLstms:
+    """Leaves the paths with their plain features, and with the priors that those have before pre-training."""
+
+    def advise(self, linked, scaled):
+        pass
+
+    def read(self, linked, scaled, starts, steps):
+        return scaled.cut(starts, steps)
+
+    read_context = read
 
 
-def loops_open(linked, windows, days, epochs):
-    steps = len(days.sample_weight)
-    single = days.scaled.cut((days.starts[:, None] + np.arange(steps)).ravel(), 1)
+def loops_open(linked, lstms, days, iterations):
+    single = days.scaled.cut((days.starts[:, None] + np.arange(days.steps)).ravel(), 1)
     Newton(linked, single, days.sample_weight.permute(1, 2, 0).flatten(1)[None], loops_open=True).improve(9)
 
 
-def thermostat_without_weather(linked, windows):
-    loads, efficiency, _ = FEATURES(linked, windows)
-    constant = (loads == 5).flatten(0, 1).all(0)
-    return loads * constant, efficiency, loads
+def thermostat_without_weather(scaled, starts, steps, cut=ScaledFrame.cut):
+    windows = cut(scaled, starts, steps)
+    loads, *others = windows.features
+    return replace(windows, features=(loads * (loads == 5).flatten(0, 1).all(0), *others))
 
 
-NO_LSTMS = (training, "train_lstms", lambda *_, **__: None)
+NO_LSTMS = (model, "pretrained", cache(NoLstms))
 ABLATIONS = {
     "default": [],
     "one-day": [(horizon, "PAST_MIDNIGHT", grid.HOUR)],
     "no-lstms": [NO_LSTMS],
-    "no-lstms-loops-open": [(training, "_fit_with_lstms", loops_open)],
-    "no-lstms-no-weather-in-l1": [NO_LSTMS, (Linked, "features", thermostat_without_weather)],
+    "no-lstms-loops-open": [NO_LSTMS, (training, "_refit", loops_open)],
+    "no-lstms-no-weather-in-l1": [NO_LSTMS, (ScaledFrame, "cut", thermostat_without_weather)],
 }
 
 

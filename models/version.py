@@ -24,7 +24,7 @@ from .grey_box.model import GreyBoxModel
 from .paper import PaperChain
 from .scale import Scale
 
-FORMAT = 1
+FORMAT = 2
 RECIPES: dict[str, type[Chain]] = {"precool": GreyBoxModel, "paper": PaperChain}
 
 

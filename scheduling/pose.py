@@ -10,7 +10,8 @@ from ..data_contracts.day import Floats, Inputs
 from ..data_contracts.signals.glossary import POWER, SETPOINT
 from ..data_contracts.site_file.site import Loop, Range, Site
 from ..models.chain import Prediction
-from ..models.evaluation.record import MARGIN_DAYS, DayErrors, margins_k, power_error
+from ..models.evaluation.record import LATEST_DAYS, DayErrors, power_error
+from ..models.evaluation.spread import margins_k
 from .bill import energy_cost
 from .comfort import HELD_WITHIN_K, holds_setpoint
 from .demand import Demand
@@ -95,7 +96,7 @@ class Poser:
                 np.maximum(plain.power_kw[0], usual_kw / 2), worth, site.step_h, fuel_kw, site.tariff.fuel_per_kwh
             )
         )
-        error_kw = float(np.median([day.power_rmse_kw for day in record[-MARGIN_DAYS:]] or [0]))
+        error_kw = float(np.median([day.power_rmse_kw for day in record[-LATEST_DAYS:]] or [0]))
         self.meter = Demand.of(site, history, times, PEAK_MARGIN * error_kw)
         per_kw = self.meter.per_kw if self.meter else 0.0
         # Comfort must outweigh the peak that giving it up would shave, and the cap that it would help to keep.

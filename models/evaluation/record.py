@@ -1,4 +1,4 @@
-"""A model's recent day-ahead errors, and the comfort margins that follow from them."""
+"""A model's recent day-ahead errors, from which its spread follows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,11 +11,8 @@ from ...data_contracts.site_file.site import Site
 from .scoring import Replay
 
 KEPT_DAYS = 28
-MARGIN_DAYS = 10
+LATEST_DAYS = 10
 NEAR_EDGE_K = 0.5
-COVERED = 0.9
-"""The share of hours near an edge of the band whose error the margin covers."""
-NORMAL_QUANTILE = 1.28
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,14 @@ class DayErrors:
     """The same, over all zones."""
     learning: bool = False
     """Whether large errors were to be expected: the model had yet to see what a set-point does, or such weather."""
+    spot_power_kw: list[float | None] | None = None
+    spot_indoor_k: list[float | None] | None = None
+    """The error of one reading in each hour, of a step and zone drawn by lot. Means would understate a reading's."""
+
+    @property
+    def spot_errors(self) -> tuple[list[float | None], list[float | None]]:
+        """Records of format 1 have only the means."""
+        return self.spot_power_kw or self.hourly_power_kw, self.spot_indoor_k or self.hourly_indoor_k
 
     @classmethod
     def of(cls, site: Site, times: pd.DatetimeIndex, actual: Replay, forecast: Replay, day: int) -> Self:
@@ -53,6 +58,9 @@ class DayErrors:
         cool = -errors.where(expected < low + NEAR_EDGE_K).mean(axis="columns").dropna()
         bends = errors.mean(axis="columns").diff().diff().dropna().abs()
         hours = times[actual.rows[day]].tz_convert(site.timezone).hour
+        random, steps = np.random.default_rng(times[actual.rows[day, 0]].toordinal()), np.arange(len(power))
+        spots = random.permutation(steps)
+        zones = random.permutation(np.resize(random.permutation(indoor.shape[1]), len(steps)))
         return cls(
             start=times[actual.rows[day, 0]].isoformat(),
             power_rmse_kw=float(np.sqrt(np.nanmean(power**2))),
@@ -65,29 +73,17 @@ class DayErrors:
             sensor_noise_k=float(bends.median() / 1.65) if len(bends) else 0.0,
             hourly_power_kw=_by_hour(pd.Series(power), hours),
             hourly_indoor_k=_by_hour(pd.DataFrame(indoor).mean(axis="columns"), hours),
+            spot_power_kw=_by_hour(pd.Series(power[spots]), hours[spots], "first"),
+            spot_indoor_k=_by_hour(pd.Series(indoor[spots, zones]), hours[spots], "first"),
         )
-
-
-def margins_k(record: Sequence[DayErrors]) -> tuple[float, float]:
-    """How far inside the bottom and the top of the band to plan, in K: the back-off of a chance constraint.
-
-        margin = max(0, 90th percentile of the errors near that edge − 1.28·σ_sensor)
-
-    A thermostat that holds its set-point leaves no error but its sensor's, which is taken out: it gets no margin.
-    """
-    days = record[-MARGIN_DAYS:]
-    noise = NORMAL_QUANTILE * float(np.median([day.sensor_noise_k for day in days if day.sensor_noise_k] or [0]))
-    sides = ([error for day in days for error in day.cool_k], [error for day in days for error in day.warm_k])
-    cool, warm = (max(0.0, float(np.quantile(errors, COVERED))) if errors else 0.0 for errors in sides)
-    return max(0.0, cool - noise), max(0.0, warm - noise)
 
 
 def power_error(record: Sequence[DayErrors]) -> float:
     """The recent day-ahead RMSE of power, as a share of its mean."""
-    days = record[-MARGIN_DAYS:]
+    days = record[-LATEST_DAYS:]
     return sum(day.power_rmse_kw for day in days) / max(sum(day.power_kw for day in days), 1e-9)
 
 
-def _by_hour(errors: "pd.Series[float]", hours: "pd.Index[int]") -> list[float | None]:
-    means = errors.groupby(hours).mean().reindex(range(24))
-    return [None if np.isnan(mean) else round(mean, 4) for mean in means]
+def _by_hour(errors: "pd.Series[float]", hours: "pd.Index[int]", how: str = "mean") -> list[float | None]:
+    each = errors.groupby(hours).agg(how).reindex(range(24))
+    return [None if np.isnan(error) else round(error, 4) for error in each]

@@ -13,7 +13,7 @@ CLEARLY = 0.8
 def search_capacities(newton: Newton) -> None:
     """Try shares of each side's capacity, in all zones at once, and keep in each zone the one that fits it best."""
     linked, windows = newton.linked, newton.windows
-    forcings, own = linked.forcings(windows, newton.lstm_terms), linked.envelope.gains
+    forcings, own = linked.forcings(windows), linked.envelope.gains
     setpoints = windows.setpoint.expand(*windows.setpoint.shape[:-1], len(SHARES))
     for row, gain in enumerate(linked.envelope.used):
         if gain.name.partition(".")[0] == "capacity":

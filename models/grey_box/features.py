@@ -1,7 +1,9 @@
 """What the networks know of a step before any set-point is chosen: its environment and its place in the calendar.
 
-A feature's size states a prior: training shrinks all weights alike, so a larger feature is trusted sooner.
+A plain feature's size is its prior before pre-training, which learns a factor for each family of them.
 """
+
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,12 +11,21 @@ from scipy.signal import lfilter
 
 from ...data_contracts.day import Floats
 from ...data_contracts.signals import grid
-from ...data_contracts.signals.glossary import DEW_POINT, EVAPORATOR_TEMP, INTERNAL_LOAD, OUTDOOR_TEMP, SOLAR
+from ...data_contracts.signals.glossary import DEW_POINT, EVAPORATOR_TEMP, FUEL, INTERNAL_LOAD, OUTDOOR_TEMP, SOLAR
 from ...data_contracts.site_file.site import Site
 from ..scale import Scale
 
 TIME_CONSTANTS_H = (5 / 3, 5.0, 15.0, 45.0)
 """Time constants from furniture to floor slabs. Weighted sums of them stand in for any building's mass."""
+FAMILIES = ("constant", "day", "occupied", "signal", "average", "hour", "working hour", "Saturday", "bend")
+CONTEXT = 42
+"""How many numbers the LSTMs read of each step."""
+NEARBY_H = 3
+"""They read the stated hours this far ahead and behind, as plants start early and people stay late."""
+
+Terms: TypeAlias = dict[str, list[Floats]]
+"""By family."""
+
 LEAST_SPAN = {OUTDOOR_TEMP: 15.0, SOLAR: 500.0, DEW_POINT: 15.0}
 
 
@@ -35,64 +46,84 @@ def moving_averages(values: Floats, step_h: float) -> Floats:
 
 
 class Features:
-    """Arrays of (step, feature) for a frame."""
+    """Of each step of a frame."""
 
     def __init__(self, site: Site, scale: Scale, frame: pd.DataFrame) -> None:
-        times = pd.DatetimeIndex(frame.index)
-        self._step_h = site.step_h
-        self._signals = {name: _standardized(name, frame, scale) for name in scale.environment}
-        self._hour = grid.clock_hours(times, site.timezone).to_numpy()
-        self._weekday = times.tz_convert(site.timezone).day_of_week.to_numpy()
-        self.workday = site.workday(times).astype(float)
-        self.groups_occupied = np.array([site.of(loop).occupied(times) for loop in site.groups.values()], float)
+        self._site, self._scale, self._times = site, scale, pd.DatetimeIndex(frame.index)
+        self.signals = {name: _standardized(name, frame, scale) for name in scale.environment}
+        self.hour = grid.clock_hours(self._times, site.timezone).to_numpy()
+        self.weekday = self._times.tz_convert(site.timezone).day_of_week.to_numpy()
+        self.workday = site.workday(self._times).astype(float)
+        ahead = round(NEARBY_H / site.step_h)
+        wider = pd.date_range(
+            self._times[0] - NEARBY_H * grid.HOUR, periods=len(frame) + 2 * ahead, freq=site.step_length
+        )
+        stated = np.array([site.of(loop).occupied(wider) for loop in site.groups.values()], float)
+        self.groups_occupied, self._occupied_around = stated[:, ahead:-ahead], stated.max(axis=0)
         self.occupied = self.groups_occupied.max(axis=0)
-        self.kind_of_day = np.where(self.workday, 0, np.where(self._weekday == 5, 1, 2))
+        self.kind_of_day = np.where(self.workday, 0, np.where(self.weekday == 5, 1, 2))
         """Working day, Saturday, or another day off: many plants run on Saturdays."""
-        angle = 2 * np.pi * self._hour / 24
-        self._waves = [np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)]
+        angle = 2 * np.pi * self.hour / 24
+        self.waves = [np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)]
 
-    def plain(self) -> Floats:
-        """For the LSTMs, which make their own lags and products."""
-        return np.column_stack([*self._signals.values(), *self._waves, self.workday, self.occupied])
+    def loads(self) -> Terms:
+        """The plain features of the loads on the thermostat and the envelope."""
+        hours, saturday = [self.hour // 1 == hour for hour in range(24)], self.kind_of_day == 1
+        stored = [values for name, values in self.signals.items() if name in (OUTDOOR_TEMP, SOLAR, INTERNAL_LOAD)]
+        return {
+            "constant": [np.full(len(self.hour), 5.0)],
+            "day": [self.workday, 0.5 * saturday],
+            "occupied": [self.occupied, *(0.5 * self.groups_occupied if len(self.groups_occupied) > 1 else ())],
+            "signal": list(self.signals.values()),
+            "average": [0.7 * mean for values in stored for mean in moving_averages(values, self._site.step_h)],
+            "hour": [0.25 * hour for hour in hours],
+            "working hour": [0.4 * hour * self.workday for hour in hours],
+            "Saturday": [0.4 * saturday * (self.hour // 3 == block) for block in range(8)],
+        }
 
-    def loads(self) -> Floats:
-        """For the loads on the thermostat and the envelope."""
-        return np.column_stack([*self._weather(), *self._calendar()])
+    def efficiency(self) -> Terms:
+        """Those of the unit's efficiency: a bent line in the outdoor temperature."""
+        outdoor = self._signal(OUTDOOR_TEMP)
+        return {
+            "constant": [np.ones_like(outdoor)],
+            "signal": [outdoor],
+            "bend": [0.3 * np.maximum(0, outdoor - knot) for knot in np.linspace(-1.5, 1.5, 13)],
+            "average": [self.signals[name] for name in (EVAPORATOR_TEMP, DEW_POINT) if name in self.signals],
+        }
 
-    def efficiency(self) -> Floats:
-        """For the unit's efficiency: a bent line in the outdoor temperature."""
-        outdoor = self._signals.get(OUTDOOR_TEMP, np.zeros(len(self._hour)))
-        bends = [0.3 * np.maximum(0, outdoor - knot) for knot in np.linspace(-1.5, 1.5, 13)]
-        air = [self._signals[name] for name in (EVAPORATOR_TEMP, DEW_POINT) if name in self._signals]
-        return np.column_stack([np.ones_like(outdoor), outdoor, *bends, *air])
+    def context(self) -> Floats:
+        """What the LSTMs read, which means the same in every building: (step, `CONTEXT`)."""
+        site, scale, steps = self._site, self._scale, len(self.hour)
+        outdoor, solar, dew = map(self._signal, (OUTDOOR_TEMP, SOLAR, DEW_POINT))
+        outdoor_c, dew_c = (
+            values * _span(name, scale) / 2 + scale.mean[name] if name in self.signals else 0 * values + 15
+            for name, values in ((OUTDOOR_TEMP, outdoor), (DEW_POINT, dew))
+        )
+        kind = (SOLAR in self.signals, DEW_POINT in self.signals, site.sign < 0, site.mode == "auto")
+        meters = (FUEL in scale.span, scale.meters_cooling)
+        return np.column_stack(
+            [
+                *(outdoor, solar, dew, (outdoor_c - 15) / 10, (dew_c - 15) / 10),
+                *(mean for it in (outdoor, solar, self.occupied) for mean in moving_averages(it, site.step_h)),
+                *(*self.waves, self.workday, self.kind_of_day == 1, *(self.weekday == day for day in (0, 4))),
+                *moving_averages(self.workday, site.step_h)[1:],
+                *(self._occupied_around[round(hour / site.step_h) :][:steps] for hour in range(2 * NEARBY_H + 1)),
+                *(np.full(steps, flag) for flag in (*kind, *meters, True)),
+            ]
+        )
 
-    def _weather(self) -> list[Floats]:
-        terms = []
-        for name, values in self._signals.items():
-            terms.append(values)
-            if name in (OUTDOOR_TEMP, SOLAR, INTERNAL_LOAD):
-                terms += [*(0.7 * moving_averages(values, self._step_h)), 0.5 * values * self.workday]
-            if name in (OUTDOOR_TEMP, DEW_POINT):
-                terms += [0.5 * np.maximum(0, values), 0.5 * values * self.occupied]
-            if name in (OUTDOOR_TEMP, SOLAR):
-                terms += [0.4 * values * wave for wave in self._waves[:2]]
-        return terms
+    def _signal(self, name: str) -> Floats:
+        return self.signals.get(name, np.zeros(len(self.hour)))
 
-    def _calendar(self) -> list[Floats]:
-        hours = [(self._hour // 1 == hour).astype(float) for hour in range(24)]
-        saturday = (self.kind_of_day == 1).astype(float)
-        return [
-            np.full(len(self._hour), 5.0),
-            self.workday,
-            0.5 * saturday,
-            self.occupied,
-            *(0.5 * wave * days for wave in self._waves for days in (1, self.workday)),
-            *(0.25 * hour for hour in hours),
-            *(0.4 * hour * self.workday for hour in hours),
-            *(0.4 * saturday * (self._hour // 3 == block) for block in range(8)),
-            *(0.15 * (self._weekday == weekday) for weekday in (0, 4, 6)),
-            *(0.5 * self.groups_occupied if len(self.groups_occupied) > 1 else ()),
-        ]
+
+def stacked(terms: Terms) -> Floats:
+    """(step, feature)"""
+    return np.column_stack([term for family in terms.values() for term in family])
+
+
+def families(terms: Terms) -> list[int]:
+    """Each feature's place in `FAMILIES`."""
+    return [FAMILIES.index(name) for name, family in terms.items() for _ in family]
 
 
 def interpolated(values: Floats) -> Floats:
@@ -104,4 +135,8 @@ def interpolated(values: Floats) -> Floats:
 def _standardized(name: str, frame: pd.DataFrame, scale: Scale) -> Floats:
     mean = 0.0 if name == SOLAR else scale.mean[name]
     values = frame[name].to_numpy(float) if name in frame else np.full(len(frame), np.nan)
-    return interpolated(2 * (values - mean) / max(scale.span[name], LEAST_SPAN.get(name, 0.0)))
+    return interpolated(2 * (values - mean) / _span(name, scale))
+
+
+def _span(name: str, scale: Scale) -> float:
+    return max(scale.span[name], LEAST_SPAN.get(name, 0.0))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from .networks import MASSES, STORAGE, Call, Envelope, Gains, Network, Plant, Thermostat
+from .networks import MASSES, RELEASE, STORAGE, Call, Envelope, Gains, Network, Plant, Thermostat
 from .saturation import UNBOUNDED
 from .windows import LoopState, Windows
 
@@ -20,9 +20,6 @@ class Form:
     """The sizes and choices that weights only make sense with."""
 
     zones: int
-    loads: int
-    efficiency: int
-    inputs: int
     networks: int
     fast: bool
     """Whether the thermostat settles within a step."""
@@ -57,7 +54,8 @@ class Linked(nn.Module):
     saturation: Tensor
     """The unit's top power and its steepest rise and fall in a step, where the history shows them."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, plain: Sequence[int]) -> None:
+        """`plain` is each network's number of plain features."""
         super().__init__()
         self.form, paths = form, len(form.paths)
         l1 = [*Thermostat.GAINS, *(gain.numbered(path) for path in range(1, paths) for gain in Thermostat.PATH)]
@@ -65,39 +63,27 @@ class Linked(nn.Module):
         l3 = [gain for gain in Envelope.GAINS if form.is_coupled or gain.name != "cooling"]
         l3 += [gain.numbered(side) for side in range(1, form.sides) for gain in Envelope.SIDE]
         l3 = [gain for gain in l3 if not (form.exact and gain.name.partition(".")[0] in EXACT)]
-        forcings = 1 + paths * form.fast + (form.fuel_side != NO_FUEL)
-        self.thermostat = Thermostat(l1, form.fast, form.loads, form.inputs, forcings)
-        self.unit = Plant(Plant.GAINS, form.fast, form.efficiency, form.inputs, forcings=1)
-        self.envelope = Envelope(l3, form.fast, form.loads, form.inputs, forcings=form.zones, zones=form.zones)
+        roles = [0, *(3 if meter else 1 + side for side, meter in form.paths if form.fast)]
+        self.thermostat = Thermostat(l1, form.fast, plain[0], roles + [4] * (form.fuel_side != NO_FUEL))
+        self.unit = Plant(Plant.GAINS, form.fast, plain[1], roles)
+        self.envelope = Envelope(l3, form.fast, plain[2], [0], form.zones)
         self.register_buffer("saturation", torch.full((3,), UNBOUNDED))
 
     @property
     def networks(self) -> tuple[Network, Network, Network]:
         return self.thermostat, self.unit, self.envelope
 
-    def features(self, windows: Windows) -> tuple[Tensor, Tensor, Tensor]:
-        return windows.loads, windows.efficiency, windows.loads
+    def forcings(self, windows: Windows) -> list[Tensor]:
+        """Each network's forcing terms, which no set-point changes.
 
-    def lstm_terms(self, sequence: Tensor, lags: Tensor, steps: int) -> list[Tensor]:
-        """The LSTMs' share in each network's forcing: (window, step, forcing).
+            f = x·w
 
-        With two networks L3's LSTM serves L2 as well, and with one L1's serves all.
-        """
-        owners = {3: (0, 1, 2), 2: (0, 2, 2), 1: (0, 0, 0)}[self.form.networks]
-        hidden = {owner: self.networks[owner].lstm_forward(sequence, lags)[:, -steps:] for owner in set(owners)}
-        return [net.PRIOR_SCALE * net.head(hidden[owner]) for net, owner in zip(self.networks, owners, strict=True)]
-
-    def forcings(self, windows: Windows, lstm_terms: Sequence[Tensor]) -> list[Tensor]:
-        """Each network's forcing term, which no set-point changes.
-
-            f = x·w + σ·head(LSTM)
-
-        x are its features, w its linear weights and σ its `PRIOR_SCALE`; `lstm_terms` is the second summand. f_1 is a
-        share of power's range, f_2 a logarithm and f_3 in K. Each is (step, term, window, 1).
+        x are its features, plain and from its LSTM, and w its linear weights. f_1 is a share of power's range, f_2 a
+        logarithm and f_3 in K. Each is (step, term, window, 1).
         """
         return [
-            (features @ net.linear + share).permute(1, 2, 0).contiguous()[..., None]
-            for net, features, share in zip(self.networks, self.features(windows), lstm_terms, strict=True)
+            (features @ net.linear).permute(1, 2, 0).contiguous()[..., None]
+            for net, features in zip(self.networks, windows.features, strict=True)
         ]
 
     def rollout(
@@ -116,8 +102,8 @@ class Linked(nn.Module):
 
             d = (1 − κ)·f_1 + κ·p_t−1 + `feedback`     (fast: max(0, the first two terms) + Σ size·`holding_power`)
             p = clip(clip(d, p_t−1 − fall, p_t−1 + rise), 0, top)
-            θ = θ_free − β·q − β⁻·q_t−1                (fast: y − u(y − θ_set − offset), y = θ_free − β·q)
-            m_j = m_j,t−1 + α_j·(θ − m_j,t−1)
+            θ = θ_free − β·q − β⁻·q_t−1 − Σ r_j·z_j    (fast: y − u(y − θ_set − offset), y = θ_free − β·q)
+            m_j = m_j,t−1 + α_j·(θ − m_j,t−1),   z_j = z_j,t−1 + α_j·(q − z_j,t−1)
 
         `setpoints` are as `Windows.setpoint`, in K. Runs may differ in forcing terms, set-points and `gains` (gain,
         zone, run). Without `saturate`, p = d. With `loops_open`, L2 and L3 get the measured p and q where there is a
@@ -133,6 +119,7 @@ class Linked(nn.Module):
         runs = max(setpoints.shape[-1], *(forcing.shape[-1] for forcing in forcings))
         outputs = torch.empty(len(setpoints), 2 + len(state.indoor) * (not meters_only), setpoints.shape[3], runs)
         demands, holding = [], []
+        slabs = state.slabs if windows.meters_cooling else Plant.cooling(l2, state.slabs, forcings[1][0, 0])
         for step, (setpoint, outdoor, occupied, base, efficiency, load) in enumerate(
             zip(setpoints, windows.outdoor, windows.occupied, *forcings, strict=True)
         ):
@@ -151,9 +138,9 @@ class Linked(nn.Module):
                         removed = Envelope.removed_k(own, excess, tracking_gain)
                         calls[side] = Call.of(groups.mean, sign, state, free, excess, removed)
                         ended = torch.sub(ended, removed, alpha=sign)
-                for own, running, (side, meter) in zip(paths, base[1:], form.paths, strict=False):
+                for own, *terms, (side, meter) in zip(paths, base[1:], efficiency[1:], form.paths, strict=False):
                     if side in calls:
-                        each = Thermostat.holding_power(own, calls[side], -outdoor if side else outdoor, running)
+                        each = Thermostat.holding_power(own, calls[side], -outdoor if side else outdoor, *terms)
                         held[meter] = held[meter] + (each[0] if sizes is None else (sizes[side] * each).sum(0))
                 demand = demand.clamp(min=0) + held[0]
             else:
@@ -178,11 +165,14 @@ class Linked(nn.Module):
             else:
                 indoor = torch.addcmul(free, l3["cooling"], cooling, value=-1)
                 indoor = torch.addcmul(indoor, l3["cooling_before"], state.cooling, value=-1)
+                for name, slab in zip(RELEASE, slabs, strict=True):
+                    indoor = torch.addcmul(indoor, l3[name], slab, value=-1)
+                slabs = torch.lerp(slabs, cooling, windows.rates[: len(slabs), 0])
             if not meters_only:
                 outputs[step, 2:] = indoor
             demands.append(demand.expand(-1, runs))
             holding.append(held)
-            state = LoopState(power, cooling, indoor, error, torch.lerp(state.mass, indoor, windows.rates))
+            state = LoopState(power, cooling, indoor, error, torch.lerp(state.mass, indoor, windows.rates), slabs)
         return Rollout(outputs, torch.stack(demands), holding)
 
     def _sizes(self, l1: Gains, groups: "_Groups", only: "OneGroup | None") -> Tensor:

@@ -1,84 +1,158 @@
-"""Train the three LSTMs together, by gradient descent through the closed loop."""
+"""The three LSTMs, which `benchmarks/pretraining` trained on simulated buildings.
 
-import copy
-from collections.abc import Callable, Iterable
+Each reads weather, calendar and the past week's errors, and gives features. They were trained so that a building's
+own weights for those features, fitted to a few weeks of its log, predict the days that follow. Each also holds the
+prior of those weights. No site changes an LSTM itself.
+"""
 
+from collections.abc import Mapping
+from functools import cache, partial
+from importlib.resources import files
+from math import ceil
+from typing import Self
+
+import numpy as np
+import safetensors.torch
 import torch
 from torch import Tensor, nn
-from torch.optim.adamw import adamw
 
-from .newton import Newton, hourly
+from ...data_contracts.signature import NETWORKS
+from ..chain import Positions
+from .features import CONTEXT, FAMILIES
+from .linked import Form, Linked
+from .residuals import RESIDUALS, Week
+from .windows import ScaledFrame, Windows, tensor
 
-STANDARD_ERRORS = 1.5
-"""A gain on the validation days counts less this many standard errors, so that one odd day decides nothing."""
-
-
-def train_lstms(newton: Newton, validation: Tensor, epochs: int) -> None:
-    """Train the LSTMs on what the paths leave unexplained, as long as that also helps on the days kept from them.
-
-    The closed loop is linearized once, so that an epoch needs no rollout.
-    """
-    linked, windows = newton.linked, newton.windows
-    errors = newton.errors()
-    noise = newton.noise(errors)
-    jacobian = newton.jacobian(errors, noise)
-    to_l1, to_l2 = (forcing.flatten(3).flatten(1, 2).contiguous() for forcing in jacobian.forcings[:2])
-    to_l3 = jacobian.forcings[2][:, :, :, 0].contiguous()
-
-    def losses() -> Tensor:
-        shares = linked.lstm_terms(windows.sequence, windows.lags, newton.steps)
-        l1, l2, l3 = (hourly(new - old, newton.hours).mT for new, old in zip(shares, newton.lstm_terms, strict=True))
-        mean = l3.mean(1, keepdim=True)
-        effect = (to_l1 @ l1.flatten(1)[..., None] + to_l2 @ l2.mT).view(len(l1), -1, newton.steps)
-        effect = nn.functional.pad(effect, (0, 0, 0, jacobian.errors.shape[1] - effect.shape[1]))
-        effect = effect + (to_l3 @ torch.cat([mean, mean, l3], dim=1)[..., None])[..., 0]
-        return ((jacobian.errors - effect) ** 2).sum((1, 2))
-
-    descend = _adamw(linked.parameters())
-    before = copy.deepcopy(linked.state_dict())
-    best, least, at_first = before, 0.0, None
-    for epoch in range(epochs + 1):
-        by_day = losses()
-        at_first = by_day.detach() if at_first is None else at_first
-        change = (by_day.detach() - at_first)[validation]
-        if (at_worst := float(change.sum() + STANDARD_ERRORS * (change - change.mean()).norm())) < least:
-            best, least = copy.deepcopy(linked.state_dict()), at_worst
-        if epoch < epochs:
-            linked.zero_grad()
-            torch.autograd.backward(by_day[~validation].sum())
-            descend()
-    linked.zero_grad()
-    loss = newton.loss(errors, noise)
-    linked.load_state_dict(best)
-    newton.lstm_forward()
-    if not newton.loss(newton.errors(), noise) <= loss:
-        linked.load_state_dict(before)
-        newton.lstm_forward()
+WEIGHTS_FILE = "lstms.safetensors"
+WIDTHS, ROLES = (32, 12, 32), (5, 4, 1)
+"""Each LSTM's features, and the kinds of forcing term that they may serve."""
+EMBEDDING, HIDDEN, GATES = 48, 32, 24
+WARM_UP_H = 6
+HOURS = torch.arange(-WARM_UP_H, 24)
+"""An LSTM runs over one day at a time, as in pre-training."""
 
 
-def _adamw(parameters: Iterable[nn.Parameter]) -> Callable[[], None]:
-    """The step of `torch.optim.AdamW`. That class imports PyTorch's compiler, which takes seconds."""
-    states = [(weight, torch.zeros_like(weight), torch.zeros_like(weight), torch.zeros(())) for weight in parameters]
+class Lstm(nn.Module):
+    def __init__(self, width: int, roles: int) -> None:
+        super().__init__()
+        self.width = width
+        self.embed = nn.Linear(CONTEXT, EMBEDDING)
+        self.lstm = nn.LSTM(EMBEDDING + RESIDUALS, HIDDEN, batch_first=True)
+        self.loads = nn.Linear(HIDDEN + EMBEDDING, width - width // 4)
+        self.gate, self.gated = nn.Linear(HIDDEN, GATES), nn.Linear(RESIDUALS, GATES, bias=False)
+        self.corrections = nn.Linear(GATES, width // 4, bias=False)
+        self.mean = nn.Parameter(torch.zeros(2, width, roles))
+        self.log_scale = nn.Parameter(torch.zeros(2, len(FAMILIES) + width, roles))
+
+    def forward(self, context: Tensor, residuals: Tensor, relative: Tensor) -> Tensor:
+        """(day, 24, feature), from inputs over `HOURS`.
+
+        A quarter of them are corrections: the errors in their own units, through gates that the LSTM sets.
+        """
+        embedded = nn.functional.silu(self.embed(context))
+        hidden = self.lstm(torch.cat([embedded, relative], dim=-1))[0][:, WARM_UP_H:]
+        loads = self.loads(torch.cat([hidden, embedded[:, WARM_UP_H:]], dim=-1))
+        missed = (1 + self.gate(hidden)) * self.gated(residuals[:, WARM_UP_H:])
+        return torch.cat([loads, self.corrections(missed)], dim=-1)
+
+    def prior(self, fast: bool, families: list[int]) -> tuple[Tensor, Tensor]:
+        """The means and scales of the weights of plain features of these families, and then of its own."""
+        rows = [*families, *range(len(FAMILIES), len(FAMILIES) + self.width)]
+        return nn.functional.pad(self.mean[int(fast)], (0, 0, len(families), 0)), self.log_scale[int(fast), rows].exp()
+
+
+class Lstms(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.each = [Lstm(width, roles) for width, roles in zip(WIDTHS, ROLES, strict=True)]
+        for name, lstm in zip(NETWORKS, self.each, strict=True):
+            self.add_module(name, lstm)
+
+    def serving(self, form: Form) -> list[Lstm]:
+        """With two networks L3's LSTM serves L2 as well, and with one L1's serves all."""
+        return [self.each[owner] for owner in {3: (0, 1, 2), 2: (0, 2, 2), 1: (0, 0, 0)}[form.networks]]
 
     @torch.no_grad()
-    def step() -> None:
-        used = [(weight, weight.grad, *state) for weight, *state in states if weight.grad is not None]
-        weights, grads, means, squares, steps = map(list, zip(*used, strict=True))
-        adamw(
-            weights,
-            grads,
-            means,
-            squares,
-            [],
-            steps,
-            fused=True,
-            amsgrad=False,
-            beta1=0.9,
-            beta2=0.999,
-            lr=0.01,
-            weight_decay=0.1,
-            eps=1e-8,
-            maximize=False,
-        )
+    def advise(self, linked: Linked, scaled: ScaledFrame) -> None:
+        """Give each network the prior of its weights. Another network's LSTM knows nothing of them."""
+        parts = zip(linked.networks, self.each, self.serving(linked.form), scaled.families, strict=True)
+        for net, own, lstm, families in parts:
+            mean, scale = own.prior(linked.form.fast, families)
+            if lstm is not own:
+                borrowed = lstm.prior(linked.form.fast, [])[1][:, :1].expand(-1, scale.shape[1])
+                scale = torch.cat([scale[: len(families)], borrowed])
+                mean = torch.zeros_like(scale)
+            net.expect(mean, scale)
 
-    return step
+    @torch.no_grad()
+    def read(self, linked: Linked, scaled: ScaledFrame, starts: Positions, steps: int) -> Windows:
+        """Windows with all their features."""
+        week = Week.before(linked, scaled, starts, partial(self.read_context, linked, scaled))
+        return self.read_context(linked, scaled, starts, steps, week)
+
+    @torch.no_grad()
+    def read_context(
+        self, linked: Linked, scaled: ScaledFrame, starts: Positions, steps: int, week: Week | None = None
+    ) -> Windows:
+        """Without a `week`, as if nothing had been missed lately."""
+        return scaled.cut(starts, steps).with_features(self._features(linked.form, scaled, starts, steps, week))
+
+    @torch.no_grad()
+    def read_steps(self, linked: Linked, scaled: ScaledFrame, rows: Positions) -> Windows:
+        """A window of one step for each row. Its features are those that it has in its day, counted from the end."""
+        day = round(24 / scaled.step_h)
+        into = (rows - len(scaled.measured)) % day
+        starts, index = np.unique(rows - into, return_inverse=True)
+        by_day = self._features(linked.form, scaled, starts, day, None)
+        return scaled.cut(rows, 1).with_features([features[index, into, None] for features in by_day])
+
+    def _features(
+        self, form: Form, scaled: ScaledFrame, starts: Positions, steps: int, week: Week | None
+    ) -> list[Tensor]:
+        days = []
+        for day in range(ceil(steps * scaled.step_h / 24)):
+            context, kinds = hourly_context(scaled, form, starts, HOURS + 24 * day)
+            unknown = [torch.zeros(*kinds.shape, RESIDUALS)] * 2
+            days.append((context, *(week.residuals(HOURS + 24 * day, kinds) if week else unknown)))
+        inputs = [torch.stack(parts, dim=1).flatten(0, 1) for parts in zip(*days, strict=True)]
+        hour = (np.arange(steps) // round(1 / scaled.step_h)).tolist()
+        l1, l2, l3 = (lstm(*inputs).view(len(starts), -1, lstm.width)[:, hour] for lstm in self.serving(form))
+        return [l1, l2, l3 * scaled.step_h]  # a load in K is for one step
+
+    def weights(self) -> dict[str, dict[str, Tensor]]:
+        """In half precision, which is all that they have."""
+        return {
+            name: {f"lstm.{key}": value.half() for key, value in lstm.state_dict().items()}
+            for name, lstm in zip(NETWORKS, self.each, strict=True)
+        }
+
+    @classmethod
+    def restore(cls, weights: Mapping[str, Mapping[str, Tensor]]) -> Self:
+        with torch.random.fork_rng():
+            lstms = cls()
+        for name, lstm in zip(NETWORKS, lstms.each, strict=True):
+            lstm.load_state_dict({key: weights[name][f"lstm.{key}"] for key in lstm.state_dict()})
+        return lstms.requires_grad_(False)
+
+    def is_same_as(self, other: "Lstms") -> bool:
+        return all(map(torch.equal, self.parameters(), other.parameters()))
+
+
+def hourly_context(scaled: ScaledFrame, form: Form, starts: Positions, hours: Tensor) -> tuple[Tensor, Tensor]:
+    """The mean context of these hours from each start, and their kind of day. Beyond the frame, its edge stands in."""
+    per_hour = round(1 / scaled.step_h)
+    rows = (starts[:, None, None] + per_hour * hours.numpy()[:, None] + np.arange(per_hour)).clip(
+        0, len(scaled.context) - 1
+    )
+    context = tensor(scaled.context[rows].mean(axis=2))
+    context[..., -1] = form.fast
+    return context, torch.from_numpy(scaled.features.kind_of_day[rows[..., 0]])
+
+
+@cache
+def pretrained() -> Lstms:
+    """Those that this release ships."""
+    tensors = safetensors.torch.load((files(__package__) / WEIGHTS_FILE).read_bytes())
+    return Lstms.restore(
+        {name: {key.replace(name, "lstm", 1): value for key, value in tensors.items()} for name in NETWORKS}
+    )

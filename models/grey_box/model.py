@@ -16,8 +16,9 @@ from ...data_contracts.site_file.site import Site
 from ..chain import Positions, Prediction, Response, TrainingData
 from ..scale import Scale
 from . import training
+from .former import FormerLstms
 from .linked import Form, Linked, OneGroup, Rollout
-from .residuals import cut_with_residuals
+from .lstms import Lstms, pretrained
 from .windows import ScaledFrame, by_side
 
 WARM_UP_H = 21 * 24
@@ -28,6 +29,8 @@ WARM_UP_H = 21 * 24
 class GreyBoxModel:
     scale: Scale
     linked: Linked
+    lstms: Lstms | FormerLstms
+    """Those that it was fitted with, which it keeps whatever a later release ships."""
 
     @property
     def settles_in_a_step(self) -> bool:
@@ -35,17 +38,20 @@ class GreyBoxModel:
 
     @classmethod
     def fit(cls, site: Site, training_data: TrainingData, scale: Scale) -> Self:
-        return cls(scale, training.fit(site, training_data, scale))
+        return cls(scale, training.fit(site, training_data, scale, pretrained()), pretrained())
 
     def updated(self, site: Site, training_data: TrainingData) -> Self:
-        return type(self)(self.scale, training.update(site, training_data, self.scale, self.linked))
+        """Weights that were fitted to other LSTMs' features mean nothing to this release's, so it then starts anew."""
+        lstms = pretrained()
+        if self.lstms is not lstms:
+            return type(self)(self.scale, training.fit(site, training_data, self.scale, lstms), lstms)
+        return type(self)(self.scale, training.update(site, training_data, self.scale, lstms, self.linked), lstms)
 
     def respond(self, site: Site, frame: pd.DataFrame, starts: Positions, steps: int) -> Response:
         first = max(0, int(starts.min()) - round(WARM_UP_H / site.step_h))
         scaled = ScaledFrame(site, self.scale, frame.iloc[first : starts.max() + steps])
-        windows = cut_with_residuals(self.linked, scaled, starts - first, steps)
-        with torch.no_grad():
-            forcings = self.linked.forcings(windows, self.linked.lstm_terms(windows.sequence, windows.lags, steps))
+        windows = self.lstms.read(self.linked, scaled, starts - first, steps)
+        forcings = self.linked.forcings(windows)
 
         linked, groups, others = self.linked, len(site.groups), dict[bytes, list[list[Tensor | float]]]()
 
@@ -74,22 +80,30 @@ class GreyBoxModel:
 
     @torch.no_grad()
     def step_ahead(self, site: Site, history: pd.DataFrame, rows: Positions) -> Prediction:
-        windows = ScaledFrame(site, self.scale, history).cut(rows, 1)
-        forcings = self.linked.forcings(windows, self.linked.lstm_terms(windows.sequence, windows.lags, 1))
+        windows = self.lstms.read_steps(self.linked, ScaledFrame(site, self.scale, history), rows)
+        forcings = self.linked.forcings(windows)
         return self._prediction(site, self.linked.rollout(windows, forcings, windows.setpoint, loops_open=True))
 
     def weights(self) -> dict[str, dict[str, Tensor]]:
-        weights = {name: dict(net.state_dict()) for name, net in zip(NETWORKS, self.linked.networks, strict=True)}
+        if isinstance(self.lstms, FormerLstms):
+            return self.lstms.stored
+        weights = self.lstms.weights()
+        for name, net in zip(NETWORKS, self.linked.networks, strict=True):
+            weights[name] |= {**net.state_dict(), "plain": torch.tensor(net.plain)}
         weights["L1"] |= {"form": torch.tensor(astuple(self.linked.form)), "saturation": self.linked.saturation}
         return weights
 
     @classmethod
     def restore(cls, scale: Scale, weights: Mapping[str, Mapping[str, Tensor]]) -> Self:
-        linked = Linked(Form(*weights["L1"]["form"].tolist()))
-        linked.saturation = weights["L1"]["saturation"]
-        for name, net in zip(NETWORKS, linked.networks, strict=True):
+        if "plain" not in weights["L1"]:
+            former = FormerLstms(weights)
+            return cls(scale, former.linked(), former)
+        linked = Linked(Form(*weights["L1"]["form"].tolist()), [int(weights[name]["plain"]) for name in NETWORKS])
+        linked.saturation, lstms = weights["L1"]["saturation"], Lstms.restore(weights)
+        for name, net, lstm in zip(NETWORKS, linked.networks, lstms.serving(linked.form), strict=True):
+            net.linear = net.linear.new_zeros(net.plain + lstm.width, net.linear.shape[1])
             net.load_state_dict({key: weights[name][key] for key in net.state_dict()})
-        return cls(scale, linked)
+        return cls(scale, linked, pretrained() if lstms.is_same_as(pretrained()) else lstms)
 
     def _prediction(self, site: Site, run: Rollout) -> Prediction:
         values = run.outputs.flatten(2).double().numpy().transpose(2, 0, 1)

@@ -1,7 +1,7 @@
 """L1, L2 and L3 (eq. 6–8) as a grey-box model. Each is an LSTM beside a path of physical form.
 
-The LSTM reads the measured lags of the network's inputs and the coming environment. With a linear term in the
-same features it gives the network's *forcing term*: the load or efficiency at each step. What a plan changes
+The LSTM, in `lstms`, gives features. Weighted for this building, beside some plain ones, they are the network's
+*forcing terms*: the load, and the price in power of a kelvin, at each step. What a plan changes
 (set-point, power, cooling, temperature) goes through the path, whose few *gains* are bounded to the signs of the
 physics. So no plan can find a gradient that points the wrong way, however the LSTM was trained.
 
@@ -18,13 +18,13 @@ import torch
 from torch import Tensor, nn
 
 from .features import TIME_CONSTANTS_H
-from .windows import LoopState
+from .windows import SLABS, LoopState
 
 Gains: TypeAlias = Mapping[str, Tensor]
 
-HIDDEN = 8
 MASSES = tuple(f"mass_{index}" for index in range(len(TIME_CONSTANTS_H)))
 STORAGE = tuple(f"storage_{index}" for index in range(len(TIME_CONSTANTS_H)))
+RELEASE = tuple(f"release_{index}" for index in range(SLABS))
 LEAST_LOSS_PER_H = 0.012
 """Of a zone's distance from outdoors, under a slow thermostat. Few days can't tell a heavy building from one that loses
 nothing, and a plan would then store heat as if that were free."""
@@ -50,30 +50,30 @@ class Gain:
 
 
 class Network(nn.Module):
-    LAGS: ClassVar[list[int]]
-    """Which of the measured lags the LSTM reads: 0 set-point, 1 power, 2 cooling, 3 indoor temperature, 4 the flag."""
     PRIOR_SCALE: ClassVar[float]
-    """The prior size of a feature's share in the forcing."""
+    """The size of a feature's share in a forcing term, which pre-training refines."""
 
     gains: Tensor
     linear: Tensor
+    """(feature, forcing term): the weights of the plain features, and then of the LSTM's."""
 
-    def __init__(
-        self, gains: Sequence[Gain], fast: bool, features: int, inputs: int, forcings: int, zones: int = 1
-    ) -> None:
+    def __init__(self, gains: Sequence[Gain], fast: bool, plain: int, roles: Sequence[int], zones: int = 1) -> None:
         super().__init__()
         self.used = [gain for gain in gains if (gain.fast if fast else gain.slow) is not None]
         self.start = torch.tensor([[gain.fast if fast else gain.slow] for gain in self.used])
+        self.plain, self.roles = plain, list(roles)
+        """What each forcing term is for: 0 is the network's own, 1 to 3 a path's, and 4 the fuel's base load."""
         self.register_buffer("gains", self.start.repeat(1, zones))
-        self.register_buffer("linear", torch.zeros(features, forcings))
-        self.lstm = nn.LSTM(inputs + len(self.LAGS), HIDDEN, batch_first=True)
-        self.head = nn.Linear(HIDDEN, forcings, bias=False)
-        nn.init.zeros_(self.head.weight)
+        self.register_buffer("linear", torch.zeros(plain, len(roles) * zones))
+        self.prior_mean, self.prior_scale = (
+            torch.zeros(plain, len(roles)),
+            torch.full((plain, len(roles)), self.PRIOR_SCALE),
+        )
 
-    def lstm_forward(self, sequence: Tensor, lags: Tensor) -> Tensor:
-        """The LSTM's output over the lags and the window: (window, step, hidden)."""
-        hidden: Tensor = self.lstm(torch.cat([sequence, lags[..., self.LAGS]], dim=-1))[0]
-        return hidden
+    def expect(self, mean: Tensor, scale: Tensor) -> None:
+        """Take this prior of the weights, as (feature, role). New features start without weight."""
+        self.prior_mean, self.prior_scale = mean[:, self.roles], self.PRIOR_SCALE * scale[:, self.roles]
+        self.linear = nn.functional.pad(self.linear, (0, 0, 0, len(mean) - len(self.linear)))
 
 
 class Thermostat(Network):
@@ -95,7 +95,6 @@ class Thermostat(Network):
     )
     SIZE = Gain("size", 0, 12, 1.0, None, 1.0)
     """How much a group's zones weigh on the meters, against the average zone. Each side of each group has one."""
-    LAGS: ClassVar = [0, 1, 3, 4]
     PRIOR_SCALE = 0.15
 
     @staticmethod
@@ -109,18 +108,18 @@ class Thermostat(Network):
         return gains["proportional"] * (error - state.error) + gains["integral"] * error
 
     @staticmethod
-    def holding_power(gains: Gains, call: "Call", outdoor: Tensor, running: Tensor) -> Tensor:
+    def holding_power(gains: Gains, call: "Call", outdoor: Tensor, running: Tensor, effort: Tensor) -> Tensor:
         """The power with which a fast thermostat holds each group, as a share of the meter's range (L1, eq. 6).
 
-            p = max(0.1, 1 + k_x·θ_x) · (k_u·ū + δ·max(0, f_run + H))
+            p = max(0.1, 1 + k_x·θ_x) · exp(f_effort) · (k_u·ū + δ·max(0, f_run + H))
             H = Σ_j s_j·(m̄_j − h) + s_a·(θ̄ − h) − s_0·h
 
-        δ is the duty cycle, and H the heat that mass and air give up. `outdoor` (θ_x) and `running` (f_run) are
-        (window, run), and p is (group, window, run).
+        δ is the duty cycle, and H the heat that mass and air give up. `outdoor` (θ_x), `running` (f_run) and
+        `effort` are (window, run), and p is (group, window, run).
         """
         stored = (gains["storage"] * (call.mass - call.held)).sum(0) + gains["air"] * (call.indoor - call.held)
         stored = stored - gains["shell"] * call.held
-        lift = (1 + gains["when_hot"] * outdoor).clamp(min=0.1)
+        lift = (1 + gains["when_hot"] * outdoor).clamp(min=0.1) * effort.exp()
         return lift * (gains["holding"] * call.removed + call.duty_cycle * (running + stored).clamp(min=0))
 
 
@@ -158,7 +157,6 @@ class Plant(Network):
     """L2: the cooling delivered, which never falls when the power rises; or the fuel burnt for the heat asked for."""
 
     GAINS = (Gain("part_load", -0.4, 0.4, 0.1, 0.0, 0.0),)
-    LAGS: ClassVar = [1, 4]
     PRIOR_SCALE = 0.15
 
     @staticmethod
@@ -191,9 +189,9 @@ class Envelope(Network):
         Gain("neighbours", 0, 1, 0.1, 0.0, 0.0),
         Gain("cooling", 0, 30, 3.0, 1.5, 0.0),
         Gain("cooling_before", 0, 30, 0.5, 0.0, None),
+        *(Gain(name, 0, 30, 0.5, 0.0, None) for name in RELEASE),
         *SIDE,
     )
-    LAGS: ClassVar = [2, 3, 4]
     PRIOR_SCALE = 0.3
 
     @torch.no_grad()

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from .linked import NO_FUEL, Linked
 from .networks import Network
-from .windows import Windows
+from .windows import Windows, hourly
 
 PERTURBATION = 0.02
 """As a share of a parameter's prior scale."""
@@ -24,6 +24,8 @@ CORRELATION_H = (2.0, 16.0)
 """Errors that persist for a time are one piece of evidence, not several. The time is measured, within these bounds."""
 PRIOR_DOF = 2.0
 """The prior is Student's t with these degrees of freedom: most terms stay small, but a time switch may be abrupt."""
+NORMAL_DOF = 1e6
+"""The weights of the LSTMs' features have a normal prior, as in pre-training."""
 ZONE_SHRINKAGE = 0.3
 """The weight of a normal prior that keeps each zone near the zones' mean. Without it, a zone that is always held at its
 set-point, and so shows nothing of its load, takes on whatever the others shed."""
@@ -56,16 +58,11 @@ class Newton:
         if linked.form.networks < 3 and linked.form.fuel_side == NO_FUEL:
             self.sample_weight[:, 1] = 0
         self.damping = 1e-3
-        self.lstm_forward()
         self.error_weight = self._error_weights(self.errors())
 
     @torch.no_grad()
-    def lstm_forward(self) -> None:
-        self.lstm_terms = self.linked.lstm_terms(self.windows.sequence, self.windows.lags, self.steps)
-
-    @torch.no_grad()
     def errors(self) -> Tensor:
-        forcings = self.linked.forcings(self.windows, self.lstm_terms)
+        forcings = self.linked.forcings(self.windows)
         outputs = self.linked.rollout(self.windows, forcings, self.windows.setpoint, loops_open=self.loops_open).outputs
         return (self.windows.measured.nan_to_num() - outputs[..., 0]) * (self.sample_weight > 0)
 
@@ -104,8 +101,8 @@ class Newton:
         misfit = torch.where(size < HUBER_DELTA, size**2, HUBER_DELTA * (2 * size - HUBER_DELTA))
         prior = 0.0
         for net in self.linked.networks:
-            values, means, scales, _, _ = _parameters(net, by_zone=net is self.linked.envelope)
-            prior += float(((PRIOR_DOF + 1) * (((values - means) / scales) ** 2 / PRIOR_DOF).log1p()).sum(0).mean())
+            values, means, scales, dofs, _, _ = parameters(net)
+            prior += float(((dofs + 1) * (((values - means) / scales) ** 2 / dofs).log1p()).sum(0).mean())
             prior += ZONE_SHRINKAGE * float((((values - values.mean(1, keepdim=True)) / scales) ** 2).sum(0).mean())
         return float((self.error_weight * misfit).sum()) + prior
 
@@ -121,7 +118,7 @@ class Newton:
             errors = self.errors()
             noise = self.noise(errors)
             before = self.loss(errors, noise)
-            system = _NormalEquations(self, self.jacobian(errors, noise))
+            system = _NormalEquations(self, self.jacobian(errors, self.weights(errors, noise)))
             saved = [(net.linear.clone(), net.gains.clone()) for net in self.linked.networks]
             for _ in range(6):
                 system.step(self.damping)
@@ -136,10 +133,13 @@ class Newton:
                 self.damping = min(self.damping, 1e-2)
                 return
 
+    def weights(self, errors: Tensor, noise: Tensor) -> Tensor:
+        """The Huber loss, as factors on the errors."""
+        return (self.error_weight * (HUBER_DELTA * noise / errors.abs()).clamp(max=1)).sqrt() / noise
+
     @torch.no_grad()
-    def jacobian(self, errors: Tensor, noise: Tensor) -> Jacobian:
-        """By forward differences in batched rollouts, with the Huber loss as weights on the errors."""
-        weights = (self.error_weight * (HUBER_DELTA * noise / errors.abs()).clamp(max=1)).sqrt() / noise
+    def jacobian(self, errors: Tensor, weights: Tensor) -> Jacobian:
+        """By forward differences in batched rollouts."""
         batches = [range(3)] if self.linked.form.is_coupled else [range(2), range(2, 3)]
         forcings, gains = zip(*(slopes for batch in batches for slopes in self._slopes(batch, weights)), strict=True)
         return Jacobian((errors * weights).permute(2, 1, 0), list(forcings), list(gains))
@@ -147,13 +147,13 @@ class Newton:
     def _slopes(self, moved: range, weights: Tensor) -> list[tuple[Tensor, Tensor]]:
         """For each of the `moved` networks, the response to its forcing terms and to its gains."""
         linked, windows, networks = self.linked, self.windows, [self.linked.networks[place] for place in moved]
-        widths = [1 if net is linked.envelope else net.linear.shape[1] for net in networks]
+        widths = [len(net.roles) for net in networks]
         sizes = [width * self.hours for width in widths] + [len(net.used) for net in networks]
         scales = [torch.full((size,), net.PRIOR_SCALE) for net, size in zip(networks, sizes, strict=False)]
         scales += [_gain_deltas(net) for net in networks]
         deltas = PERTURBATION * torch.cat(scales)
         table = torch.split(torch.cat([torch.zeros(len(deltas), 1), deltas.diag()], dim=1), sizes)
-        forcings, gains = linked.forcings(windows, self.lstm_terms), [net.gains[..., None] for net in linked.networks]
+        forcings, gains = linked.forcings(windows), [net.gains[..., None] for net in linked.networks]
         for place, width, terms, rows in zip(moved, widths, table, table[len(moved) :], strict=False):
             by_step = (
                 terms.view(width, self.hours, 1, -1).transpose(0, 1).repeat_interleave(self.steps // self.hours, 0)
@@ -167,24 +167,24 @@ class Newton:
         return [(torch.unflatten(terms, -1, (width, self.hours)), by_gain) for width, terms, by_gain in pairs]
 
 
-def hourly(values: Tensor, hours: int) -> Tensor:
-    """(window, step, …) as means over each hour."""
-    return torch.unflatten(values, 1, (hours, -1)).mean(2)
-
-
 def _gain_deltas(net: Network) -> Tensor:
     """Upwards, except from a gain's upper bound, past which the path need not make sense."""
     scales, highs = torch.tensor([(gain.prior_scale, gain.high) for gain in net.used]).T
     return torch.where(net.gains.mean(1) + PERTURBATION * scales > highs, -scales, scales) / 4
 
 
-def _parameters(net: Network, *, by_zone: bool) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
-    """Values, prior means, prior scales, and bounds, as (parameter, zone): the linear terms, then the gains."""
-    linear = net.linear if by_zone else net.linear.T.reshape(-1, 1)
-    free = torch.tensor([[0, net.PRIOR_SCALE, -torch.inf, torch.inf]]).expand(len(linear), 4)
-    bound = torch.cat([net.start, torch.tensor([(gain.prior_scale, gain.low, gain.high) for gain in net.used])], dim=1)
-    means, scales, lows, highs = torch.cat([free, bound]).double().T[..., None]
-    return torch.cat([linear, net.gains]).double(), means, scales, lows, highs
+def parameters(net: Network) -> tuple[Tensor, ...]:
+    """Values, their prior's means, scales and degrees of freedom, and bounds, as (parameter, zone).
+
+    The weights come first, one forcing term after another, and then the gains.
+    """
+    linear = net.linear if len(net.roles) == 1 else net.linear.T.reshape(-1, 1)
+    dofs = torch.where(torch.arange(len(net.linear)) < net.plain, PRIOR_DOF, NORMAL_DOF).repeat(len(net.roles))
+    endless = torch.full_like(dofs, torch.inf)
+    free = torch.stack([net.prior_mean.T.flatten(), net.prior_scale.T.flatten(), dofs, -endless, endless], dim=1)
+    bound = torch.tensor([(gain.prior_scale, PRIOR_DOF, gain.low, gain.high) for gain in net.used])
+    priors = torch.cat([free, torch.cat([net.start, bound], dim=1)]).double().T[..., None]
+    return torch.cat([linear, net.gains]).double(), *priors
 
 
 class _NormalEquations:
@@ -192,9 +192,9 @@ class _NormalEquations:
 
     def __init__(self, newton: Newton, jac: Jacobian) -> None:
         self.linked = linked = newton.linked
-        self.parameters = [_parameters(net, by_zone=net is linked.envelope) for net in linked.networks]
+        self.parameters = [parameters(net) for net in linked.networks]
         errors, zones, blocks = jac.errors, linked.form.zones, []
-        parts = zip(linked.networks, linked.features(newton.windows), jac.forcings, jac.gains, strict=True)
+        parts = zip(linked.networks, newton.windows.features, jac.forcings, jac.gains, strict=True)
         for net, features, forcings, gains in parts:
             if net is not linked.envelope:
                 # L1 and L2 move all zones much alike, so the zones' mean error tells them what each zone's would.
@@ -226,15 +226,15 @@ class _NormalEquations:
 
     def step(self, damping: float) -> None:
         terms = []
-        for values, means, scales, lows, highs in self.parameters:
-            precision = _precision(values - means, scales)
+        for values, means, scales, dofs, lows, highs in self.parameters:
+            precision = prior_precision(values - means, scales, dofs)
             terms.append(torch.stack([precision, precision * (values - means), lows - values, highs - values]).mean(2))
         precision, prior_gradient, lows, highs = torch.cat(terms, dim=1)
         common = _solve_within(_damped(self.gram, precision, damping), self.rhs - prior_gradient, lows, highs)
         changes = [change[:, None] for change in torch.split(common, self.sizes)]
         if self.linked.form.zones > 1:
             changes[2] = changes[2] + self._zone_deviations(changes[2], damping)
-        for net, change, (old, _, _, low, high) in zip(self.linked.networks, changes, self.parameters, strict=True):
+        for net, change, (old, *_, low, high) in zip(self.linked.networks, changes, self.parameters, strict=True):
             new = (old + change).clamp(low, high).float()
             linear, gains = new[: -len(net.used)], new[-len(net.used) :]
             net.linear = (linear if net is self.linked.envelope else linear.view(-1, len(net.linear)).T).contiguous()
@@ -242,8 +242,8 @@ class _NormalEquations:
 
     def _zone_deviations(self, common: Tensor, damping: float) -> Tensor:
         """Each zone's own change. They sum to nothing, so that the power that all zones explain stays as fitted."""
-        values, means, scales, lows, highs = self.parameters[2]
-        values, precision = values + common, _precision(values - means, scales).T / self.linked.form.zones
+        values, means, scales, dofs, lows, highs = self.parameters[2]
+        values, precision = values + common, prior_precision(values - means, scales, dofs).T / self.linked.form.zones
         rhs = self.zone_rhs - (self.zone_gram @ common)[..., 0] - (values - means).T * precision
         shrinkage = ZONE_SHRINKAGE / (self.linked.form.zones * scales.T**2)
         rhs = rhs - (values - values.mean(1, keepdim=True)).T * shrinkage
@@ -257,9 +257,9 @@ class _NormalEquations:
         return change
 
 
-def _precision(deviations: Tensor, scales: Tensor) -> Tensor:
+def prior_precision(deviations: Tensor, scales: Tensor, dofs: Tensor) -> Tensor:
     """Of the normal prior that pulls as hard as Student's t does at these deviations."""
-    return (PRIOR_DOF + 1) / (PRIOR_DOF * scales**2 + deviations**2)
+    return (dofs + 1) / (dofs * scales**2 + deviations**2)
 
 
 def _pooled(values: Tensor, zones: int) -> Tensor:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import torch
 
 from ...data_contracts.signals.glossary import FUEL, SETPOINT, zone_columns
 from ...data_contracts.site_file.site import Site
@@ -14,11 +13,10 @@ from ..days import steps_a_day, usable_days
 from ..scale import Scale
 from .capacity import search_capacities
 from .linked import NO_FUEL, Form, Linked
-from .lstms import train_lstms
+from .lstms import Lstms
 from .newton import Newton
-from .residuals import cut_with_residuals
 from .saturation import UNBOUNDED, saturation, strained_power
-from .windows import ScaledFrame, Windows, tensor
+from .windows import ScaledFrame, tensor
 
 NEWEST_DAYS = 35
 REPLAYED_DAYS = 45
@@ -33,45 +31,26 @@ MOVED_K, LEAST_MOVES, LANDED, LANDED_SHARE = 0.5, 10, 0.15, 0.35
 """After so many such moves, zones were within this share of the move this often."""
 RIGHT_ON_K = 0.01
 ON_SETPOINT_K, ON_SETPOINT_SHARE, EXACT_ZONES = 0.1, 0.25, 0.8
-FIRST_EPOCHS, DAILY_EPOCHS = 40, 10
 UPDATE_SHARE = 0.5
 """The share of an update that is kept when it saw only a sample of the old days. That averages the draws' luck out."""
-VALIDATION_EVERY = 4
-"""Every fourth day is kept from the LSTMs, to tell when they have learned all they can."""
 
 
-def fit(site: Site, training_data: TrainingData, scale: Scale) -> Linked:
-    """Unless the readings show the kind of thermostat, try both, and keep the one that explains the history better."""
-    days = _Days(site, training_data, scale)
-    rows = (days.starts[:, None] + np.arange(steps_a_day(site))).ravel()
-    steps = days.scaled.cut(rows, 1)
-    step_weight = days.sample_weight.permute(1, 2, 0).flatten(1)[None]
-    trials, slow = [], _form(site, scale, days.windows)
-    # One meter can't show the state of several slow loops.
-    is_fast = not slow.is_coupled or _settles_at_once(site, training_data.history)
-    kinds = [True] if is_fast else [False, *[True] * _tracks_setpoint(site, training_data.history, scale)]
-    for fast in kinds:
-        with torch.random.fork_rng():
-            torch.manual_seed(site.method.seed)
-            linked = Linked(replace(slow, fast=fast, exact=fast and _sits_on_setpoint(site, training_data.history)))
-        days.bound(linked)
-        Newton(linked, steps, step_weight, loops_open=True).improve(12, enough=0.01)
-        newton = Newton(linked, days.windows, days.sample_weight)
-        search_capacities(newton)
-        newton.improve(15)
-        trials.append((newton.misfit() + FAST_FORM_PENALTY * fast, linked))
-    linked = min(trials, key=lambda trial: trial[0])[1]
-    newton = Newton(linked, days.with_residuals(linked), days.sample_weight)
-    newton.improve(5)
-    _fit_with_lstms(linked, newton.windows, days, epochs=FIRST_EPOCHS)
+def fit(site: Site, training_data: TrainingData, scale: Scale, lstms: Lstms) -> Linked:
+    """The paths first, then with what the LSTMs make of weather and calendar, and then of the errors that leaves."""
+    days = Days(site, training_data, scale)
+    linked = fit_paths(site, training_data, scale, days)
+    lstms.advise(linked, days.scaled)
+    Newton(linked, lstms.read_context(linked, days.scaled, days.starts, days.steps), days.sample_weight).improve(5)
+    _refit(linked, lstms, days, iterations=5)
     return linked
 
 
-def update(site: Site, training_data: TrainingData, scale: Scale, linked: Linked) -> Linked:
-    days = _Days(site, training_data, scale)
+def update(site: Site, training_data: TrainingData, scale: Scale, lstms: Lstms, linked: Linked) -> Linked:
+    days = Days(site, training_data, scale)
     updated = copy.deepcopy(linked)
     days.bound(updated)
-    _fit_with_lstms(updated, days.with_residuals(updated), days, epochs=DAILY_EPOCHS)
+    lstms.advise(updated, days.scaled)
+    _refit(updated, lstms, days, iterations=3)
     if days.sampled:
         before = linked.state_dict()
         for name, weights in updated.state_dict().items():
@@ -80,21 +59,35 @@ def update(site: Site, training_data: TrainingData, scale: Scale, linked: Linked
     return updated
 
 
-def _fit_with_lstms(linked: Linked, windows: Windows, days: "_Days", epochs: int) -> None:
-    """Fit the paths without the validation days, train the LSTMs on what is left, and then fit the paths to all days.
+def fit_paths(site: Site, training_data: TrainingData, scale: Scale, days: "Days") -> Linked:
+    """With the plain features alone. Unless the readings show the kind of thermostat, the better of both is kept."""
+    windows = days.scaled.cut(days.starts, days.steps)
+    rows = (days.starts[:, None] + np.arange(days.steps)).ravel()
+    steps = days.scaled.cut(rows, 1)
+    step_weight = days.sample_weight.permute(1, 2, 0).flatten(1)[None]
+    trials, slow = [], _form(site, scale)
+    # One meter can't show the state of several slow loops.
+    is_fast = not slow.is_coupled or _settles_at_once(site, training_data.history)
+    kinds = [True] if is_fast else [False, *[True] * _tracks_setpoint(site, training_data.history, scale)]
+    for fast in kinds:
+        form = replace(slow, fast=fast, exact=fast and _sits_on_setpoint(site, training_data.history))
+        linked = Linked(form, [len(families) for families in days.scaled.families])
+        days.bound(linked)
+        Newton(linked, steps, step_weight, loops_open=True).improve(12, enough=0.01)
+        newton = Newton(linked, windows, days.sample_weight)
+        search_capacities(newton)
+        newton.improve(15)
+        trials.append((newton.misfit() + FAST_FORM_PENALTY * fast, linked))
+    return min(trials, key=lambda trial: trial[0])[1]
 
-    Paths that had seen the validation days would leave errors there that mirror the other days', so that whatever the
-    LSTMs learned would seem to do harm.
-    """
-    newton = Newton(linked, windows, days.sample_weight)
+
+def _refit(linked: Linked, lstms: Lstms, days: "Days", iterations: int) -> None:
+    newton = Newton(linked, lstms.read(linked, days.scaled, days.starts, days.steps), days.sample_weight)
     search_capacities(newton)
-    if days.validation.any() and not days.validation.all():
-        Newton(linked, windows, days.sample_weight * ~days.validation).improve(1)
-        train_lstms(newton, days.validation, epochs)
-    newton.improve(2)
+    newton.improve(iterations)
 
 
-class _Days:
+class Days:
     """The days to train on today, and how far each of their readings counts."""
 
     def __init__(self, site: Site, training_data: TrainingData, scale: Scale) -> None:
@@ -107,8 +100,7 @@ class _Days:
         )
         self.sampled = len(self.starts) < len(usable) and not relearning
         """Whether the draw of old days matters."""
-        self.windows = self.scaled.cut(self.starts, steps)
-        self.validation = torch.tensor([at.toordinal() % VALIDATION_EVERY == 0 for at in history.index[self.starts]])
+        self.steps = steps
         age_days = (len(history) - np.arange(len(history))) / steps
         sample_weight = np.maximum(LEAST_WEIGHT, 0.5 ** (age_days / HALF_LIFE_DAYS))
         if training_data.changed_at is not None:
@@ -116,7 +108,7 @@ class _Days:
         if training_data.held_out is not None:
             sample_weight[training_data.held_out] = 0
         by_step = tensor(sample_weight[self.starts + np.arange(steps)[:, None]])
-        self.sample_weight = by_step[:, None].expand_as(self.windows.measured)
+        self.sample_weight = by_step[:, None].expand(-1, self.scaled.measured.shape[1], -1)
 
     def bound(self, linked: Linked) -> None:
         """Give it the plant's limits. A fast thermostat has a capacity of its own in each zone."""
@@ -126,9 +118,6 @@ class _Days:
             linked.envelope.require_loss(self.scaled.step_h)
             limits[0] = limits[0] if limits[0] < UNBOUNDED else strained_power(power, self.scaled.unmet_k)
         linked.saturation = tensor(limits)
-
-    def with_residuals(self, linked: Linked) -> Windows:
-        return cut_with_residuals(linked, self.scaled, self.starts, len(self.sample_weight))
 
 
 def _replayed(starts: Positions, seed: list[int]) -> Positions:
@@ -176,8 +165,7 @@ def _sits_on_setpoint(site: Site, history: pd.DataFrame) -> bool:
     return len(near) > zones / 2 and bool(np.mean(np.abs(near) < ON_SETPOINT_K) >= EXACT_ZONES)
 
 
-def _form(site: Site, scale: Scale, windows: Windows) -> Form:
-    sizes = (windows.loads.shape[-1], windows.efficiency.shape[-1], windows.sequence.shape[-1])
+def _form(site: Site, scale: Scale) -> Form:
     fuel_side = NO_FUEL if FUEL not in scale.span else 0 if site.mode == "heating" else 1
     zoning = len(site.groups), len(site.loops) // len(site.groups), fuel_side
-    return Form(len(windows.state.indoor), *sizes, site.method.networks, False, *zoning)
+    return Form(len(scale.zones), site.method.networks, False, *zoning)

@@ -5,6 +5,7 @@ first side always "cools". Meters are shares of their range. Axes are (step, zon
 tensor doesn't need.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,12 +19,10 @@ from ...data_contracts.site_file.site import Site
 from ..chain import Positions
 from ..days import unexplained
 from ..scale import Scale
-from .features import Features, interpolated, moving_averages, smoothing_factors
+from .features import Features, families, interpolated, moving_averages, smoothing_factors, stacked
 
-LAGS_H = 24
-"""The paper's L_P."""
-LAGGED_RESIDUALS = 16
-"""The last of the load features, which are zero until `cut_with_residuals` fills them in."""
+SLABS = 2
+"""The quickest of the time constants are also those with which a heated or cooled slab gives off what it was given."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,8 @@ class LoopState:
     """Indoor temperature less set-point, as the thermostat saw it: the paper's −e."""
     mass: Tensor
     """Exponential moving averages of each zone's temperature, on a leading axis."""
+    slabs: Tensor
+    """The same of the cooling delivered."""
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,13 @@ class Windows:
     """(step, group, window, run)"""
     measured: Tensor
     """(step, output, window): power, cooling or fuel, then each zone. NaN where there is no reading."""
-    loads: Tensor
-    """(window, step, feature), as are the next three."""
-    efficiency: Tensor
-    sequence: Tensor
-    """What the LSTMs read besides `lags`: the environment and calendar of the lags and then of the window."""
-    lags: Tensor
-    """Set-point, power, cooling, indoor temperature and a flag, measured over the lags and zero in the window."""
+    meters_cooling: bool
+    """If not, the power stands in for the cooling in `state`."""
+    features: tuple[Tensor, ...]
+    """For each network, (window, step, feature): the plain ones, and then its LSTM's once that has read the window."""
+
+    def with_features(self, more: Sequence[Tensor]) -> "Windows":
+        return replace(self, features=tuple(torch.cat(both, dim=-1) for both in zip(self.features, more, strict=True)))
 
     def of_group(self, group: int) -> "tuple[Windows, Tensor]":
         """What a rollout needs of one group, and which zones are its own."""
@@ -93,45 +94,50 @@ class ScaledFrame:
         self.measured = np.column_stack([power, cooling, *map(kelvin, scale.zones)])
         held = _forward_filled(self.measured)
         self.measured[unexplained(site, frame, scale.zones)] = np.nan
-        self._power, self._zones = held[:, 0], held[:, 2:]
-        self._cooling = held[:, 1] if scale.plant_meter in scale.span else self._power
+        self.power, self.zones = held[:, 0], held[:, 2:]
+        self.cooling = held[:, 1] if scale.plant_meter in scale.span else self.power
+        self._meters_cooling = scale.meters_cooling
         self._setpoints = _forward_filled(np.column_stack([kelvin(loop.column) for loop in site.loops]))
-        self.unmet_k = self._zones.mean(axis=1) - kelvin(site.loops[0].column)
+        self.setpoint = self._setpoints.reshape(len(frame), len(site.groups), -1)[..., 0].mean(axis=1)
+        """The first side's, over all groups."""
+        self.unmet_k = self.zones.mean(axis=1) - kelvin(site.loops[0].column)
         self._group = torch.from_numpy(np.argmax([loop.holds(scale.zones) for loop in site.groups.values()], axis=0))
         self._outdoor = interpolated(kelvin(OUTDOOR_TEMP))
-        self._mass = moving_averages(self._zones, site.step_h)
-        features = Features(site, scale, frame)
-        self._occupied, self.kind_of_day = features.groups_occupied, features.kind_of_day
-        self._loads, self._efficiency, self._plain = features.loads(), features.efficiency(), features.plain()
+        self._mass = moving_averages(self.zones, site.step_h)
+        self._slabs = moving_averages(self.cooling, site.step_h)[:SLABS]
+        self.features = Features(site, scale, frame)
+        loads, efficiency = self.features.loads(), self.features.efficiency()
+        self._loads, self._efficiency, self.context = stacked(loads), stacked(efficiency), self.features.context()
+        self.families = families(loads), families(efficiency), families(loads)
 
     def cut(self, starts: Positions, steps: int) -> Windows:
-        rows = starts[:, None] + np.arange(steps)
-        before = np.maximum(0, starts[:, None] + np.arange(-round(LAGS_H / self.step_h), 0))
-        indoor, groups = self._zones.mean(axis=1), len(self._occupied)
-        setpoint = self._setpoints.reshape(len(indoor), groups, -1)[..., 0].mean(axis=1)
-        loop = [setpoint / 3, 2 * self._power, 2 * self._cooling, indoor / 2, np.ones_like(indoor)]
-        lags = np.stack([signal[before] for signal in loop], axis=-1)
-        last = starts - 1
+        """With the plain features alone."""
+        rows, last = starts[:, None] + np.arange(steps), starts - 1
+        occupied, loads = self.features.groups_occupied, tensor(self._loads[rows])
         return Windows(
             self.step_h,
             LoopState(
-                power=tensor(self._power[last, None]),
-                cooling=tensor(self._cooling[last, None]),
-                indoor=tensor(self._zones[last].T[..., None]),
-                error=tensor((indoor[np.maximum(0, last - 1)] - setpoint[last])[:, None]),
+                power=tensor(self.power[last, None]),
+                cooling=tensor(self.cooling[last, None]),
+                indoor=tensor(self.zones[last].T[..., None]),
+                error=tensor((self.zones[np.maximum(0, last - 1)].mean(axis=1) - self.setpoint[last])[:, None]),
                 mass=tensor(self._mass[:, last].transpose(0, 2, 1)[..., None]),
+                slabs=tensor(self._slabs[:, last, None]),
             ),
             rates=tensor(smoothing_factors(self.step_h)[:, None, None, None]),
             group=self._group,
-            setpoint=by_side(self._setpoints[rows], groups, len(starts)),
+            setpoint=by_side(self._setpoints[rows], len(occupied), len(starts)),
             outdoor=tensor(self._outdoor[rows].T[..., None]),
-            occupied=tensor(self._occupied[:, rows].transpose(2, 0, 1)[..., None]),
+            occupied=tensor(occupied[:, rows].transpose(2, 0, 1)[..., None]),
             measured=tensor(self.measured[rows].transpose(1, 2, 0)),
-            loads=tensor(np.pad(self._loads[rows], ((0, 0), (0, 0), (0, LAGGED_RESIDUALS)))),
-            efficiency=tensor(self._efficiency[rows]),
-            sequence=tensor(self._plain[np.hstack([before, rows])]),
-            lags=tensor(np.pad(lags, ((0, 0), (0, steps), (0, 0)))),
+            meters_cooling=self._meters_cooling,
+            features=(loads, tensor(self._efficiency[rows]), loads),
         )
+
+
+def hourly(values: Tensor, hours: int) -> Tensor:
+    """(window, step, …) as means over each hour."""
+    return torch.unflatten(values, 1, (hours, -1)).mean(2)
 
 
 def _forward_filled(values: Floats) -> Floats:

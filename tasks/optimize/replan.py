@@ -11,7 +11,7 @@ from ...data_contracts.signals.glossary import signal_of
 from ...data_contracts.site_file.site import Site
 from ...models.chain import Chain, Prediction
 from ...models.days import setpoints_run
-from ...models.evaluation.record import MARGIN_DAYS
+from ...models.evaluation.record import LATEST_DAYS
 from ...models.outlook import complete_forecast
 from ...models.threads import one_thread
 from ...models.version import Version
@@ -45,7 +45,7 @@ def replan(
     start = inputs.start
     assert start
     inputs = replace(inputs, forecast=_corrected(site, inputs, weather, version.chain))
-    noise_k = NOISE_SIGMAS * float(np.median([day.sensor_noise_k for day in version.record[-MARGIN_DAYS:]] or [0]))
+    noise_k = NOISE_SIGMAS * float(np.median([day.sensor_noise_k for day in version.record[-LATEST_DAYS:]] or [0]))
     horizon = _offset(site, inputs, version.chain, Horizon.of(site, inputs, version.chain), noise_k)
     inset_k = _surprise_k(site, inputs, old, noise_k)
     why = (why or _moved(site, inset_k, inputs, horizon, old)) if old else "the day had no plan"

@@ -1,6 +1,5 @@
 from dataclasses import replace
 from datetime import date
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,11 @@ from precool.engine.demo import typical_weather
 from precool.models.chain import TrainingData
 from precool.models.days import unexplained, usable_days
 from precool.models.evaluation.scoring import replay, shuffled_test
+from precool.models.grey_box import training
 from precool.models.grey_box.linked import Linked
+from precool.models.grey_box.lstms import Lstms, pretrained
 from precool.models.grey_box.model import GreyBoxModel
+from precool.models.grey_box.windows import ScaledFrame
 from precool.models.outlook import complete_forecast
 from precool.models.scale import Scale
 from precool.simulators.histories import history_setpoints
@@ -75,19 +77,42 @@ def test_updating_leaves_the_version_in_force_untouched(history, chain):
     assert not torch.equal(updated.weights()["L3"]["linear"], before["L3"]["linear"])
 
 
-def test_the_lstms_learn_what_the_paths_cannot_express():
-    # The load is highest under middling sun, as where blinds close in full sun. The paths are straight in the sun.
+class PlainFeatures:
+    def read(self, linked, scaled, starts, steps):
+        return scaled.cut(starts, steps)
+
+
+def test_the_lstms_carry_a_load_that_no_calendar_explains_from_one_day_to_the_next():
     setpoints = history_setpoints("varied", SITE, date(2018, 7, 21), 50)
     around = environment(typical_weather(setpoints.index), SITE.timezone)
-    solar = 400.0 * np.random.default_rng(0).integers(0, 3, len(around))
-    office = ReferenceOffice(around.assign(internal_load=around["internal_load"] + 40 * (solar == 400)))
-    logged = office.run(setpoints).drop(columns=UNMETERED).assign(solar=solar)
-    whole = fitted(logged, -5 * 24)
-    with patch("precool.models.grey_box.training.train_lstms"):
-        paths_alone = fitted(logged, -5 * 24)
-    unseen = usable_days(SITE, logged)[-5:]
-    with_lstms, without = (replay(SITE, it, logged, unseen).scores().nrmse["L1"] for it in (whole, paths_alone))
-    assert with_lstms < 0.9 * without
+    evening_kw = np.repeat(np.random.default_rng(0).uniform(0, 40, 10), 5 * 24) * (np.arange(len(around)) % 24 >= 15)
+    office = ReferenceOffice(around.assign(internal_load=around["internal_load"] + evening_kw))
+    logged = office.run(setpoints).drop(columns=UNMETERED)
+    whole, data = fitted(logged, -10 * 24), TrainingData(logged.iloc[: -10 * 24])
+    paths = training.fit_paths(SITE, data, whole.scale, training.Days(SITE, data, whole.scale))
+    with_lstms, without = (
+        replay(SITE, it, logged, usable_days(SITE, logged)[-10:]).scores().nrmse["L1"]
+        for it in (whole, GreyBoxModel(whole.scale, paths, PlainFeatures()))
+    )
+    assert with_lstms < 0.8 * without
+
+
+def test_a_model_keeps_its_own_lstms_when_a_release_ships_others_and_moves_to_those_at_its_next_update(history, chain):
+    def power_kw(model):
+        return model.respond(SITE, history, np.array([TRAINED]), 24)(np.full((1, 24), 23.0)).power_kw
+
+    weights = chain.weights()
+    assert GreyBoxModel.restore(chain.scale, weights).lstms is pretrained()
+    weights["L3"]["lstm.loads.weight"] = -weights["L3"]["lstm.loads.weight"]
+    other = GreyBoxModel.restore(chain.scale, weights)
+    assert not np.allclose(power_kw(other), power_kw(chain))
+    np.testing.assert_array_equal(power_kw(GreyBoxModel.restore(chain.scale, other.weights())), power_kw(other))
+    np.testing.assert_array_equal(power_kw(other.updated(SITE, TrainingData(history.iloc[:TRAINED]))), power_kw(chain))
+
+
+def test_a_days_prediction_is_the_same_however_far_past_it_the_window_goes(history, chain):
+    short, long = (chain.respond(SITE, history, np.array([TRAINED]), n)(np.full((1, n), 23.0)) for n in (10, 44))
+    np.testing.assert_allclose(short.power_kw, long.power_kw[:, :10], atol=1e-3)
 
 
 def test_a_unit_that_mostly_runs_flat_out_is_not_expected_to_draw_more(history):
@@ -107,15 +132,15 @@ def test_a_unit_that_mostly_runs_flat_out_is_not_expected_to_draw_more(history):
 @given(seed=st.integers(0, 10_000), fast=st.booleans(), step=st.integers(0, 11))
 def test_whatever_the_weights_a_lower_setpoint_never_lowers_power_or_warms_at_once(history, chain, seed, fast, step):
     torch.manual_seed(seed)
-    linked = Linked(replace(chain.linked.form, fast=fast))
+    linked, lstms = Linked(replace(chain.linked.form, fast=fast), [net.plain for net in chain.linked.networks]), Lstms()
+    lstms.advise(linked, ScaledFrame(SITE, chain.scale, history))
     for net in linked.networks:
         lows, highs = torch.tensor([(gain.low, min(gain.high, gain.low + 3 * gain.prior_scale)) for gain in net.used]).T
         net.gains = (lows + (highs - lows) * torch.rand(len(lows)))[:, None]
         net.linear = 0.3 * net.PRIOR_SCALE * torch.randn_like(net.linear)
-        torch.nn.init.normal_(net.head.weight)
     setpoints = np.tile(np.random.default_rng(seed).uniform(20, 28, 12), (2, 1))
     setpoints[1, step] -= 1
-    run = GreyBoxModel(chain.scale, linked).respond(SITE, history, np.array([TRAINED]), 12)(setpoints)
+    run = GreyBoxModel(chain.scale, linked, lstms).respond(SITE, history, np.array([TRAINED]), 12)(setpoints)
     assert run.power_kw[1, step] >= run.power_kw[0, step] - 1e-3
     assert run.cooling_kw[1, step] >= run.cooling_kw[0, step] - 1e-3
     assert run.indoor_temp_c[1, step, 0] <= run.indoor_temp_c[0, step, 0] + 1e-4

@@ -5,7 +5,8 @@ import pytest
 
 from precool.data_contracts.results import Scores
 from precool.models.evaluation.gate import clearly_worse
-from precool.models.evaluation.record import DayErrors, margins_k
+from precool.models.evaluation.record import DayErrors
+from precool.models.evaluation.spread import margins_k
 
 
 def days(count, **changes):
