@@ -44,7 +44,7 @@ class FormerLstms:
         for net, own in zip(linked.networks, stored, strict=True):
             linear = torch.cat([own["linear"], net.PRIOR_SCALE * own["head.weight"].T])
             net.linear[:, : linear.shape[1]] = linear
-            net.gains[[gain.name not in RELEASE for gain in net.used]] = own["gains"]
+            net.gains[[gain.name not in (*RELEASE, "idling") for gain in net.used]] = own["gains"]
         return linked
 
     @torch.no_grad()

@@ -154,7 +154,8 @@ class Linked(nn.Module):
             if loops_open:
                 power = _measured(windows.measured[step, 0], power)
             supplied = power if form.fuel_side == NO_FUEL else base[-1].clamp(min=0) + held[1]
-            outputs[step, 1] = cooling = Plant.cooling(l2, supplied, efficiency[0])
+            cooling = Plant.cooling(l2, supplied, efficiency[0])
+            outputs[step, 1] = cooling = cooling if form.fast else cooling * Plant.useful_share(l2, power)
             if loops_open:
                 cooling = _measured(windows.measured[step, 1], cooling)
             if not form.is_coupled:

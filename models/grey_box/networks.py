@@ -25,9 +25,6 @@ Gains: TypeAlias = Mapping[str, Tensor]
 MASSES = tuple(f"mass_{index}" for index in range(len(TIME_CONSTANTS_H)))
 STORAGE = tuple(f"storage_{index}" for index in range(len(TIME_CONSTANTS_H)))
 RELEASE = tuple(f"release_{index}" for index in range(SLABS))
-LEAST_LOSS_PER_H = 0.012
-"""Of a zone's distance from outdoors, under a slow thermostat. Few days can't tell a heavy building from one that loses
-nothing, and a plan would then store heat as if that were free."""
 FULL_CALL_K = 0.6
 """A zone that would end the step this far above its set-point keeps its fan running all through it."""
 
@@ -156,7 +153,10 @@ class Call:
 class Plant(Network):
     """L2: the cooling delivered, which never falls when the power rises; or the fuel burnt for the heat asked for."""
 
-    GAINS = (Gain("part_load", -0.4, 0.4, 0.1, 0.0, 0.0),)
+    GAINS = (
+        Gain("part_load", -0.4, 0.4, 0.1, 0.0, 0.0),
+        Gain("idling", 0, 2, 0.2, 0.0, None),
+    )
     PRIOR_SCALE = 0.15
 
     @staticmethod
@@ -169,6 +169,17 @@ class Plant(Network):
         """
         lost = (gains["part_load"] * power.clamp(min=0)).clamp(-0.5, 0.5)  # past a half, more power would cool less
         return power * (1 - lost) * efficiency.exp()
+
+    @staticmethod
+    def useful_share(gains: Gains, power: Tensor) -> Tensor:
+        """What is left of that under a slow thermostat, whose fans and pumps draw p_0 however little the unit does.
+
+            (1 + p_0)·p / (p + p_0)
+
+        Shapes are (window, run).
+        """
+        running = power.clamp(min=1e-3)
+        return (1 + gains["idling"]) * running / (running + gains["idling"])
 
 
 class Envelope(Network):
@@ -193,13 +204,6 @@ class Envelope(Network):
         *SIDE,
     )
     PRIOR_SCALE = 0.3
-
-    @torch.no_grad()
-    def require_loss(self, step_h: float) -> None:
-        """Bound the share of outdoors from below."""
-        row = [gain.name for gain in self.used].index("outdoor")
-        self.used[row] = replace(self.used[row], low=LEAST_LOSS_PER_H * step_h)
-        self.gains[row].clamp_(min=self.used[row].low)
 
     @staticmethod
     def normalize(gains: dict[str, Tensor]) -> None:

@@ -115,7 +115,6 @@ class Days:
         power = self.scaled.measured[:, 0]
         limits = saturation(power, self.scaled.step_h)
         if not linked.form.fast:
-            linked.envelope.require_loss(self.scaled.step_h)
             limits[0] = limits[0] if limits[0] < UNBOUNDED else strained_power(power, self.scaled.unmet_k)
         linked.saturation = tensor(limits)
 

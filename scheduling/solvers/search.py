@@ -10,10 +10,13 @@ from ...data_contracts.errors import PrecoolError
 from ...data_contracts.site_file.site import Range
 from ...models.chain import Prediction, Response
 from ..problem import Problem
+from .breeding import breed
 from .polish import polish, value
 from .slp import descend
 
 STORAGE_H = (2, 4, 7, 11, 16)
+RUGGED = 0.02
+"""Where small edits take this share off the best that descent found, other optima are worth a wider search."""
 LONGEST_S = 300.0
 """For one set-point, hundreds of times what a day takes, and well inside the shortest step."""
 
@@ -31,7 +34,12 @@ def solve(problem: Problem, band_c: Range, starts: Sequence[Floats]) -> Floats:
     found = np.array(
         [start, descend(problem, start, radius_k=1.0, rounds=3), descend(problem, relaxed, radius_k=0.5, rounds=2)]
     )
-    return polish(problem, found[value(problem, found).argmin()])
+    values = value(problem, found)
+    polished = polish(problem, found[values.argmin()])
+    if value(problem, polished[None])[0] > values.min() - RUGGED * abs(values.min()):
+        return polished
+    bred = breed(problem, polished)
+    return polished if np.array_equal(bred, polished) else polish(problem, bred)
 
 
 def improve(problem: Problem, setpoints_c: Floats) -> Floats:
