@@ -24,9 +24,9 @@ from precool.scheduling import horizon
 
 
 class NoLstms:
-    """Leaves the paths with their plain features, and with the priors that those have before pre-training."""
+    """Leaves the paths with their plain features."""
 
-    def advise(self, linked, scaled):
+    def advise(self, linked):
         pass
 
     def read(self, linked, scaled, starts, steps):

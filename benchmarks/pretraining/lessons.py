@@ -32,7 +32,6 @@ class Lesson:
     """Outputs are power, cooling or fuel, and the zones' mean, hour by hour. The first axis is the day."""
 
     linked: Linked
-    families: tuple[list[int], ...]
     day_numbers: np.ndarray
     context: Tensor
     kinds: Tensor
@@ -105,7 +104,7 @@ def lesson(site: Site, log: pd.DataFrame) -> Lesson:
     weights = torch.cat([weights[:, :2], weights[:, 2:].norm(dim=1, keepdim=True) * weights[:, 2:].all(1, True)], 1)
     context, kinds = hourly_context(days.scaled, linked.form, days.starts, HOURS)
     return Lesson(
-        *(linked, days.scaled.families, days.starts // 24, context, kinds, windows.features),
+        *(linked, days.starts // 24, context, kinds, windows.features),
         *(to_forcings, torch.cat(to_gains, dim=-1), target, weights.flatten(1)),
     )
 

@@ -30,8 +30,8 @@ from precool.models.grey_box.residuals import DAYS, RESIDUALS, Week
 from precool.models.grey_box.training import HALF_LIFE_DAYS, LEAST_WEIGHT
 from precool.models.grey_box.windows import tensor
 
-CORES, BATCHES, STEPS, VISITS_A_STEP = 2, 7, 6000, 4
-LEARNING_RATE, PRIOR_RATE, WEIGHT_DECAY = 4e-3, 2e-2, 0.05
+CORES, BATCHES, STEPS, VISITS_A_STEP = 2, 7, 4500, 4
+LEARNING_RATE, PRIOR_RATE, WEIGHT_DECAY = 3e-3, 1e-2, 0.05
 FLOORS = torch.tensor([0.004, 0.004, 0.03])
 """Errors of power, cooling and temperature below these are worth nothing more."""
 WORTH = torch.tensor([1, 0.4, 1])
@@ -58,8 +58,8 @@ def errors_after_fit(lesson: Lesson, days: slice, unseen: Tensor, lstms: Lstms, 
     seen = (~unseen).nonzero()[:, 0]
     slopes, to_gains = [slope[days].float() for slope in lesson.to_forcings], lesson.to_gains[days]
     means, scales, dofs = [], [], []
-    for net, lstm, families in zip(networks, lstms.each, lesson.families, strict=True):
-        mean, scale = lstm.prior(lesson.linked.form.fast, families)
+    for net, lstm in zip(networks, lstms.each, strict=True):
+        mean, scale = lstm.prior(lesson.linked.form.fast, net.plain)
         means.append(mean[:, net.roles].T.flatten())
         scales.append(net.PRIOR_SCALE * scale[:, net.roles].T.flatten())
         dofs.append(torch.where(torch.arange(len(mean)) < net.plain, PRIOR_DOF, NORMAL_DOF).repeat(len(net.roles)))

@@ -1,9 +1,7 @@
 """What the networks know of a step before any set-point is chosen: its environment and its place in the calendar.
 
-A plain feature's size is its prior before pre-training, which learns a factor for each family of them.
+A plain feature's size states a prior: training shrinks their weights alike, so a larger feature is trusted sooner.
 """
-
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,14 +15,10 @@ from ..scale import Scale
 
 TIME_CONSTANTS_H = (5 / 3, 5.0, 15.0, 45.0)
 """Time constants from furniture to floor slabs. Weighted sums of them stand in for any building's mass."""
-FAMILIES = ("constant", "day", "occupied", "signal", "average", "hour", "working hour", "Saturday", "bend")
 CONTEXT = 42
 """How many numbers the LSTMs read of each step."""
 NEARBY_H = 3
 """They read the stated hours this far ahead and behind, as plants start early and people stay late."""
-
-Terms: TypeAlias = dict[str, list[Floats]]
-"""By family."""
 
 LEAST_SPAN = {OUTDOOR_TEMP: 15.0, SOLAR: 500.0, DEW_POINT: 15.0}
 
@@ -66,30 +60,29 @@ class Features:
         angle = 2 * np.pi * self.hour / 24
         self.waves = [np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)]
 
-    def loads(self) -> Terms:
-        """The plain features of the loads on the thermostat and the envelope."""
-        hours, saturday = [self.hour // 1 == hour for hour in range(24)], self.kind_of_day == 1
+    def loads(self) -> Floats:
+        """The plain features of the loads on the thermostat and the envelope: (step, feature)."""
         stored = [values for name, values in self.signals.items() if name in (OUTDOOR_TEMP, SOLAR, INTERNAL_LOAD)]
-        return {
-            "constant": [np.full(len(self.hour), 5.0)],
-            "day": [self.workday, 0.5 * saturday],
-            "occupied": [self.occupied, *(0.5 * self.groups_occupied if len(self.groups_occupied) > 1 else ())],
-            "signal": list(self.signals.values()),
-            "average": [0.7 * mean for values in stored for mean in moving_averages(values, self._site.step_h)],
-            "hour": [0.25 * hour for hour in hours],
-            "working hour": [0.4 * hour * self.workday for hour in hours],
-            "Saturday": [0.4 * saturday * (self.hour // 3 == block) for block in range(8)],
-        }
+        averages = [0.7 * mean for values in stored for mean in moving_averages(values, self._site.step_h)]
+        return np.column_stack([*self.days(), *self.groups(), *self.signals.values(), *averages, *self.hours()])
 
-    def efficiency(self) -> Terms:
+    def days(self) -> list[Floats]:
+        return [np.full(len(self.hour), 5.0), self.workday, 0.5 * (self.kind_of_day == 1), self.occupied]
+
+    def groups(self) -> list[Floats]:
+        return list(0.5 * self.groups_occupied) if len(self.groups_occupied) > 1 else []
+
+    def hours(self) -> list[Floats]:
+        hours = [(self.hour // 1 == hour).astype(float) for hour in range(24)]
+        saturday = [0.4 * (self.kind_of_day == 1) * (self.hour // 3 == block) for block in range(8)]
+        return [*(0.25 * hour for hour in hours), *(0.4 * hour * self.workday for hour in hours), *saturday]
+
+    def efficiency(self) -> Floats:
         """Those of the unit's efficiency: a bent line in the outdoor temperature."""
         outdoor = self._signal(OUTDOOR_TEMP)
-        return {
-            "constant": [np.ones_like(outdoor)],
-            "signal": [outdoor],
-            "bend": [0.3 * np.maximum(0, outdoor - knot) for knot in np.linspace(-1.5, 1.5, 13)],
-            "average": [self.signals[name] for name in (EVAPORATOR_TEMP, DEW_POINT) if name in self.signals],
-        }
+        bends = [0.3 * np.maximum(0, outdoor - knot) for knot in np.linspace(-1.5, 1.5, 13)]
+        air = [self.signals[name] for name in (EVAPORATOR_TEMP, DEW_POINT) if name in self.signals]
+        return np.column_stack([np.ones_like(outdoor), outdoor, *bends, *air])
 
     def context(self) -> Floats:
         """What the LSTMs read, which means the same in every building: (step, `CONTEXT`)."""
@@ -114,16 +107,6 @@ class Features:
 
     def _signal(self, name: str) -> Floats:
         return self.signals.get(name, np.zeros(len(self.hour)))
-
-
-def stacked(terms: Terms) -> Floats:
-    """(step, feature)"""
-    return np.column_stack([term for family in terms.values() for term in family])
-
-
-def families(terms: Terms) -> list[int]:
-    """Each feature's place in `FAMILIES`."""
-    return [FAMILIES.index(name) for name, family in terms.items() for _ in family]
 
 
 def interpolated(values: Floats) -> Floats:

@@ -83,14 +83,13 @@ def _loads(scaled: ScaledFrame) -> Floats:
             terms += [0.5 * np.maximum(0, values), 0.5 * values * known.occupied]
         if name in (OUTDOOR_TEMP, SOLAR):
             terms += [0.4 * values * wave for wave in known.waves[:2]]
-    plain = known.loads()
     return np.column_stack(
         [
-            *(*terms, *plain["constant"], *plain["day"], known.occupied),
+            *(*terms, *known.days()),
             *(0.5 * wave * days for wave in known.waves for days in (1, known.workday)),
-            *(*plain["hour"], *plain["working hour"], *plain["Saturday"]),
+            *known.hours(),
             *(0.15 * (known.weekday == weekday) for weekday in (0, 4, 6)),
-            *plain["occupied"][1:],
+            *known.groups(),
         ]
     )
 

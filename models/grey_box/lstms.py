@@ -18,7 +18,7 @@ from torch import Tensor, nn
 
 from ...data_contracts.signature import NETWORKS
 from ..chain import Positions
-from .features import CONTEXT, FAMILIES
+from .features import CONTEXT
 from .linked import Form, Linked
 from .residuals import RESIDUALS, Week
 from .windows import ScaledFrame, Windows, tensor
@@ -42,7 +42,7 @@ class Lstm(nn.Module):
         self.gate, self.gated = nn.Linear(HIDDEN, GATES), nn.Linear(RESIDUALS, GATES, bias=False)
         self.corrections = nn.Linear(GATES, width // 4, bias=False)
         self.mean = nn.Parameter(torch.zeros(2, width, roles))
-        self.log_scale = nn.Parameter(torch.zeros(2, len(FAMILIES) + width, roles))
+        self.log_scale = nn.Parameter(torch.zeros(2, width, roles))
 
     def forward(self, context: Tensor, residuals: Tensor, relative: Tensor) -> Tensor:
         """(day, 24, feature), from inputs over `HOURS`.
@@ -55,10 +55,10 @@ class Lstm(nn.Module):
         missed = (1 + self.gate(hidden)) * self.gated(residuals[:, WARM_UP_H:])
         return torch.cat([loads, self.corrections(missed)], dim=-1)
 
-    def prior(self, fast: bool, families: list[int]) -> tuple[Tensor, Tensor]:
-        """The means and scales of the weights of plain features of these families, and then of its own."""
-        rows = [*families, *range(len(FAMILIES), len(FAMILIES) + self.width)]
-        return nn.functional.pad(self.mean[int(fast)], (0, 0, len(families), 0)), self.log_scale[int(fast), rows].exp()
+    def prior(self, fast: bool, plain: int) -> tuple[Tensor, Tensor]:
+        """The means and scales of the weights of so many plain features, and then of its own: (feature, role)."""
+        mean, log_scale = (nn.functional.pad(it[int(fast)], (0, 0, plain, 0)) for it in (self.mean, self.log_scale))
+        return mean, log_scale.exp()
 
 
 class Lstms(nn.Module):
@@ -73,14 +73,12 @@ class Lstms(nn.Module):
         return [self.each[owner] for owner in {3: (0, 1, 2), 2: (0, 2, 2), 1: (0, 0, 0)}[form.networks]]
 
     @torch.no_grad()
-    def advise(self, linked: Linked, scaled: ScaledFrame) -> None:
-        """Give each network the prior of its weights. Another network's LSTM knows nothing of them."""
-        parts = zip(linked.networks, self.each, self.serving(linked.form), scaled.families, strict=True)
-        for net, own, lstm, families in parts:
-            mean, scale = own.prior(linked.form.fast, families)
+    def advise(self, linked: Linked) -> None:
+        """Give each network the prior of its weights. Another network's LSTM knows nothing of their means."""
+        for net, own, lstm in zip(linked.networks, self.each, self.serving(linked.form), strict=True):
+            mean, scale = lstm.prior(linked.form.fast, net.plain)
             if lstm is not own:
-                borrowed = lstm.prior(linked.form.fast, [])[1][:, :1].expand(-1, scale.shape[1])
-                scale = torch.cat([scale[: len(families)], borrowed])
+                scale = scale[:, :1].expand(-1, max(ROLES))
                 mean = torch.zeros_like(scale)
             net.expect(mean, scale)
 

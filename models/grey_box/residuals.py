@@ -43,7 +43,8 @@ class Week:
             days, index = np.unique(earlier[known], return_inverse=True)
             past = cut(days, day)
             each = past.measured - linked.rollout(past, linked.forcings(past), past.setpoint).outputs[..., 0]
-            errors[known] = torch.cat([each[:, :2], each[:, 2:].nanmean(1, keepdim=True)], 1).permute(2, 0, 1)[index]
+            each = torch.cat([each[:, :2], each[:, 2:].nanmean(1, keepdim=True)], dim=1)
+            errors[torch.from_numpy(known)] = each.permute(2, 0, 1)[index]
         rows = (earlier[..., None] + np.arange(day)).clip(min=0)
         return cls(errors, torch.from_numpy(scaled.features.kind_of_day[rows]))
 
@@ -69,6 +70,6 @@ class Week:
             errors[:, 0].nanmean(1, keepdim=True),
             errors.nanmean((1, 2))[:, None],
         ]
-        residuals = torch.stack(torch.broadcast_tensors(*columns), dim=2).nan_to_num()
+        residuals = torch.stack([column.expand_as(columns[0]) for column in columns], dim=2).nan_to_num()
         typical = errors.square().nanmean((1, 2)).nan_to_num().sqrt()[:, None, None] + 0.05
         return residuals.flatten(2), (residuals / typical).asinh().flatten(2)

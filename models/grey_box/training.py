@@ -39,7 +39,7 @@ def fit(site: Site, training_data: TrainingData, scale: Scale, lstms: Lstms) -> 
     """The paths first, then with what the LSTMs make of weather and calendar, and then of the errors that leaves."""
     days = Days(site, training_data, scale)
     linked = fit_paths(site, training_data, scale, days)
-    lstms.advise(linked, days.scaled)
+    lstms.advise(linked)
     Newton(linked, lstms.read_context(linked, days.scaled, days.starts, days.steps), days.sample_weight).improve(5)
     _refit(linked, lstms, days, iterations=5)
     return linked
@@ -49,7 +49,7 @@ def update(site: Site, training_data: TrainingData, scale: Scale, lstms: Lstms, 
     days = Days(site, training_data, scale)
     updated = copy.deepcopy(linked)
     days.bound(updated)
-    lstms.advise(updated, days.scaled)
+    lstms.advise(updated)
     _refit(updated, lstms, days, iterations=3)
     if days.sampled:
         before = linked.state_dict()
@@ -71,7 +71,7 @@ def fit_paths(site: Site, training_data: TrainingData, scale: Scale, days: "Days
     kinds = [True] if is_fast else [False, *[True] * _tracks_setpoint(site, training_data.history, scale)]
     for fast in kinds:
         form = replace(slow, fast=fast, exact=fast and _sits_on_setpoint(site, training_data.history))
-        linked = Linked(form, [len(families) for families in days.scaled.families])
+        linked = Linked(form, [features.shape[-1] for features in windows.features])
         days.bound(linked)
         Newton(linked, steps, step_weight, loops_open=True).improve(12, enough=0.01)
         newton = Newton(linked, windows, days.sample_weight)

@@ -19,7 +19,7 @@ from ...data_contracts.site_file.site import Site
 from ..chain import Positions
 from ..days import unexplained
 from ..scale import Scale
-from .features import Features, families, interpolated, moving_averages, smoothing_factors, stacked
+from .features import Features, interpolated, moving_averages, smoothing_factors
 
 SLABS = 2
 """The quickest of the time constants are also those with which a heated or cooled slab gives off what it was given."""
@@ -106,9 +106,8 @@ class ScaledFrame:
         self._mass = moving_averages(self.zones, site.step_h)
         self._slabs = moving_averages(self.cooling, site.step_h)[:SLABS]
         self.features = Features(site, scale, frame)
-        loads, efficiency = self.features.loads(), self.features.efficiency()
-        self._loads, self._efficiency, self.context = stacked(loads), stacked(efficiency), self.features.context()
-        self.families = families(loads), families(efficiency), families(loads)
+        self._loads, self._efficiency = self.features.loads(), self.features.efficiency()
+        self.context = self.features.context()
 
     def cut(self, starts: Positions, steps: int) -> Windows:
         """With the plain features alone."""

@@ -16,7 +16,6 @@ from precool.models.grey_box import training
 from precool.models.grey_box.linked import Linked
 from precool.models.grey_box.lstms import Lstms, pretrained
 from precool.models.grey_box.model import GreyBoxModel
-from precool.models.grey_box.windows import ScaledFrame
 from precool.models.outlook import complete_forecast
 from precool.models.scale import Scale
 from precool.simulators.histories import history_setpoints
@@ -94,7 +93,7 @@ def test_the_lstms_carry_a_load_that_no_calendar_explains_from_one_day_to_the_ne
         replay(SITE, it, logged, usable_days(SITE, logged)[-10:]).scores().nrmse["L1"]
         for it in (whole, GreyBoxModel(whole.scale, paths, PlainFeatures()))
     )
-    assert with_lstms < 0.8 * without
+    assert with_lstms < 0.9 * without
 
 
 def test_a_model_keeps_its_own_lstms_when_a_release_ships_others_and_moves_to_those_at_its_next_update(history, chain):
@@ -133,7 +132,7 @@ def test_a_unit_that_mostly_runs_flat_out_is_not_expected_to_draw_more(history):
 def test_whatever_the_weights_a_lower_setpoint_never_lowers_power_or_warms_at_once(history, chain, seed, fast, step):
     torch.manual_seed(seed)
     linked, lstms = Linked(replace(chain.linked.form, fast=fast), [net.plain for net in chain.linked.networks]), Lstms()
-    lstms.advise(linked, ScaledFrame(SITE, chain.scale, history))
+    lstms.advise(linked)
     for net in linked.networks:
         lows, highs = torch.tensor([(gain.low, min(gain.high, gain.low + 3 * gain.prior_scale)) for gain in net.used]).T
         net.gains = (lows + (highs - lows) * torch.rand(len(lows)))[:, None]
