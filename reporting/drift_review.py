@@ -97,7 +97,7 @@ def drift_page(
         f"![The errors by date]({to.picture})",
         "",
         "Each date's run tested the model on the day before, which it had not trained on. "
-        "Drift is two of three days over the threshold, a lasting bias in power, or the same hours off each day. "
+        "Drift is two of three days over the threshold, or the same hours off each day. "
         "A day with no threshold was not judged: the model or the weather was new, or drift had just been found. "
         "A rollback is marked as refused, and a fallback as an alert. "
         f"[Every series]({to.series}) · [Each day's run]({to.days})",

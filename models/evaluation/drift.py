@@ -12,23 +12,20 @@ from ...data_contracts.signals import grid
 from ...data_contracts.signals.glossary import OUTDOOR_TEMP, POWER, setpoint_columns
 from ...data_contracts.site_file.site import Site
 from .record import KEPT_DAYS, DayErrors
+from .spread import Spread, are_working, half_widths
 
 REFERENCE_DAYS = 6
 """Days of errors that drift is judged against, at the least."""
 RECENT_DAYS = 3
 ANOMALOUS_DAYS = 2
 """So many unusual days among the recent ones are drift."""
-USUAL_QUANTILE = 0.8
-"""The quantile of the reference days' errors that counts as usual."""
+FAR = 1.75
+"""In spreads. For normal errors that is about three standard deviations."""
 ALIKE_K = 2.5
 """In the daily mean outdoors, or of a set-point."""
 BLOCK_H = 3
-BLOCK_REFERENCE_DAYS = 10
-"""At the most, as older errors are those of a model that knew less."""
-BLOCK_THRESHOLD = 4.5
-"""In usual errors, of power and temperature together. The unchanged buildings of the trial reach 3.3."""
-LEAST_POWER_SHARE, LEAST_K = 0.02, 0.08
-"""A block's usual error is never taken as less, so that a near-perfect model raises no alarm over trifles."""
+LEAST_POWER_SHARE, LEAST_K = 0.04, 0.15
+"""Added to the spread, so that a near-perfect model raises no alarm over trifles."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,26 @@ def find_drift(
 ) -> Drift | None:
     """Only the days from `after` on count."""
     days = [day for day in record if after is None or _start(day) >= after]
-    return _in_whole_days(days, span) or _at_one_time_of_day(site, days)
+    working = list(compress(days, are_working(site, days)))
+    found = _in_whole_days(site, days[:-RECENT_DAYS], days[-RECENT_DAYS:], span, FAR)
+    return found or _at_one_time_of_day(site, working[:-RECENT_DAYS], working[-RECENT_DAYS:], FAR)
+
+
+def is_relearned(site: Site, record: Sequence[DayErrors], span: dict[str, float], drift: Drift) -> bool:
+    """Whether three working days since the change were within the spread from before it, as long as that is known."""
+    before = [day for day in record if _start(day) < drift.since]
+    usual, since = (list(compress(days, are_working(site, days))) for days in (before, record[len(before) :]))
+    return any(
+        not (_in_whole_days(site, before, recent, span, 1) or _at_one_time_of_day(site, usual, recent, 1))
+        for recent in (since[end - RECENT_DAYS : end] for end in range(RECENT_DAYS, len(since) + 1))
+    )
+
+
+def drift_rmse(site: Site, reference: Sequence[DayErrors], span: dict[str, float], spreads: float = FAR) -> Floats:
+    """The day's RMSE of power and of temperature that is so many spreads, on the kind of day that has the wider."""
+    spread = Spread.of(site, reference)
+    widest = [np.sqrt(np.mean(np.square(widths), axis=1)).max() for widths in (spread.power_kw, spread.indoor_k)]
+    return np.asarray(spreads * np.hypot(widest, (LEAST_POWER_SHARE * span[POWER], LEAST_K)))
 
 
 def is_new_weather(history: pd.DataFrame, day: DayErrors) -> bool:
@@ -63,47 +79,44 @@ def are_new_setpoints(site: Site, history: pd.DataFrame, day: DayErrors) -> bool
     return int(is_alike.sum()) < ANOMALOUS_DAYS
 
 
-def _in_whole_days(days: Sequence[DayErrors], span: dict[str, float]) -> Drift | None:
+def _in_whole_days(
+    site: Site, reference: Sequence[DayErrors], recent: Sequence[DayErrors], span: dict[str, float], spreads: float
+) -> Drift | None:
     """Errors far beyond those of the days before, as when the plant loses capacity."""
-    reference, recent = days[:-RECENT_DAYS], days[-RECENT_DAYS:]
     if len(reference) < REFERENCE_DAYS:
         return None
-    usual = np.quantile([_sizes(day) for day in reference], USUAL_QUANTILE, axis=0)
-    mean_kw = float(np.mean([day.power_kw for day in reference]))
-    limits = np.maximum(usual * (2.2, 3.0, 2.5), (0.08 * span[POWER], 0.1 * mean_kw, 0.5))
-    anomalous = [day for day in recent if not day.learning and (_sizes(day) > limits).any()]
+    limits = drift_rmse(site, reference, span, spreads)
+    anomalous = [day for day in recent if not day.learning and ((day.power_rmse_kw, day.indoor_rmse_k) > limits).any()]
     if len(anomalous) < ANOMALOUS_DAYS:
         return None
-    last = anomalous[-1]
+    last, (usual_kw, usual_k) = anomalous[-1], limits / spreads
     return Drift(
         _start(anomalous[0]),
-        f"power was {last.power_rmse_kw:.1f} kW off its prediction (usually under {usual[0]:.1f}) "
-        f"and temperature {last.indoor_rmse_k:.2f} K (usually under {usual[2]:.2f})",
+        f"power was {last.power_rmse_kw:.1f} kW off its prediction (usually under {usual_kw:.1f}) "
+        f"and temperature {last.indoor_rmse_k:.2f} K (usually under {usual_k:.2f})",
     )
 
 
-def _at_one_time_of_day(site: Site, days: Sequence[DayErrors]) -> Drift | None:
+def _at_one_time_of_day(
+    site: Site, reference: Sequence[DayErrors], recent: Sequence[DayErrors], spreads: float
+) -> Drift | None:
     """The same hours of working days off in the same direction, as when people keep new hours.
 
     A day's RMSE hides that behind the errors at steps of the set-point. A load shows in power while the plant holds the
     set-point, and in temperature while it doesn't, so the two are added.
     """
-    middles = pd.to_datetime([day.start for day in days], utc=True) + grid.DAY / 2
-    working = list(compress(days, site.workday(middles)))[-BLOCK_REFERENCE_DAYS - RECENT_DAYS :]
-    reference, recent = working[:-RECENT_DAYS], working[-RECENT_DAYS:]
     if len(reference) < REFERENCE_DAYS:
         return None
-    power_kw = _block_means([day.hourly_power_kw for day in working])
-    indoor_k = _block_means([day.hourly_indoor_k for day in working])
-    least_kw = max(LEAST_POWER_SHARE * float(np.mean([day.power_kw for day in reference])), 1e-9)
-    load = _standardized(power_kw, least_kw) + site.sign * _standardized(indoor_k, LEAST_K)
+    days, least_kw = [*reference, *recent], LEAST_POWER_SHARE * float(np.mean([day.power_kw for day in reference]))
+    power = _in_spreads([day.hourly_power_kw for day in days], least_kw)
+    load = (power + site.sign * _in_spreads([day.hourly_indoor_k for day in days], LEAST_K)) / np.sqrt(2)
     load[[day.learning for day in recent]] = 0
     either_way = np.stack([load, -load], axis=1)
     repeated = np.sort(either_way, axis=0)[-ANOMALOUS_DAYS]
-    if repeated.max() <= BLOCK_THRESHOLD:
+    if repeated.max() <= spreads:
         return None
     way, hour = divmod(int(repeated.argmax()), 24)
-    anomalous = np.flatnonzero(either_way[:, way, hour] > BLOCK_THRESHOLD)
+    anomalous = np.flatnonzero(either_way[:, way, hour] > spreads)
     return Drift(
         _start(recent[anomalous[0]]),
         f"from {hour:02}:00 to {(hour + BLOCK_H) % 24:02}:00 its load was far {'below' if way else 'above'} the "
@@ -111,23 +124,14 @@ def _at_one_time_of_day(site: Site, days: Sequence[DayErrors]) -> Drift | None:
     )
 
 
-def _block_means(hourly: Sequence[Sequence[float | None]]) -> Floats:
-    """(day, hour): the mean error of the block of hours that starts then, which may lack one hour."""
+def _in_spreads(hourly: Sequence[Sequence[float | None]], least: float) -> Floats:
+    """(recent day, hour): the mean error of the block of hours that starts then. Zero if it lacks more than one."""
     errors = np.array(hourly, dtype=np.float64)
+    reference = errors[:-RECENT_DAYS]
+    errors = errors[-RECENT_DAYS:] / np.hypot(half_widths(reference, np.full(len(reference), True))[1], least)
     hours = np.stack([np.roll(errors, -later, axis=1) for later in range(BLOCK_H)])
     known = np.isfinite(hours).sum(axis=0)
-    return np.asarray(np.nansum(hours, axis=0) / np.where(known >= BLOCK_H - 1, known, np.nan))
-
-
-def _standardized(blocks: Floats, least: float) -> Floats:
-    """The recent days' errors, over what is usual at that hour and over the day. Zero where either is unknown."""
-    usual = pd.DataFrame(np.abs(blocks[:-RECENT_DAYS])).quantile(USUAL_QUANTILE)
-    spread = np.hypot(np.hypot(usual.to_numpy(), usual.median()), least)
-    return np.asarray(np.nan_to_num(blocks[-RECENT_DAYS:] / spread))
-
-
-def _sizes(day: DayErrors) -> Floats:
-    return np.array([day.power_rmse_kw, abs(day.power_bias_kw), day.indoor_rmse_k])
+    return np.asarray(np.nansum(hours, axis=0) / np.where(known >= BLOCK_H - 1, known, np.inf))
 
 
 def _start(day: DayErrors) -> pd.Timestamp:

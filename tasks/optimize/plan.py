@@ -11,10 +11,10 @@ import pandas as pd
 from ...data_contracts.day import Floats, Inputs, Schedule
 from ...data_contracts.errors import PrecoolError
 from ...data_contracts.plausibility import implausible_plan, most_power_kw
-from ...data_contracts.signals import grid
 from ...data_contracts.signals.glossary import setpoint_columns
 from ...data_contracts.site_file.site import Loop, Range, Site
 from ...models.chain import Prediction
+from ...models.evaluation.drift import is_relearned
 from ...models.evaluation.excitation import Excitation, is_in_season
 from ...models.threads import one_thread
 from ...models.version import Version
@@ -27,8 +27,6 @@ from ...scheduling.problem import Problem
 from ...scheduling.solvers import descent, search
 from ...scheduling.zones import RogueZone, rogue_zones
 
-CAUTIOUS_FOR = 7 * grid.DAY
-"""From the start of a change in the building."""
 IDLE_K = 0.3
 """A side that no zone comes this near to has nothing to plan."""
 
@@ -50,7 +48,8 @@ def optimize(
     a check day, which runs the baseline.
     """
     horizon, excitation = horizon or Horizon.of(site, inputs, version.chain), version.excitation
-    drift = version.drift if version.drift and horizon.times[0] < version.drift.since + CAUTIOUS_FOR else None
+    span = version.chain.scale.span
+    drift = version.drift if version.drift and not is_relearned(site, version.record, span, version.drift) else None
     watched = [*setpoint_columns(inputs.history.columns), *horizon.zones]
     rogue = rogue_zones(site, inputs.day, inputs.history.reindex(columns=watched))
     poser = Poser(site, inputs, horizon, version.record, rogue, cautious=drift is not None, inset_k=inset_k)

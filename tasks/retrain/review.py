@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
-from math import sqrt
 
+import numpy as np
 import pandas as pd
 
 from ...data_contracts.day import Inputs
@@ -14,14 +14,15 @@ from ...data_contracts.inputs import history_until
 from ...data_contracts.results import UNSCORED
 from ...data_contracts.secrets import describe
 from ...data_contracts.signals import grid
-from ...data_contracts.signals.glossary import INDOOR_TEMP, POWER, TRENDS, WEATHER
+from ...data_contracts.signals.glossary import POWER, TRENDS, WEATHER
 from ...data_contracts.site_file.site import Site
 from ...models.days import usable_days
 from ...models.evaluation.baselines import same_hour_yesterday
-from ...models.evaluation.drift import RECENT_DAYS, find_drift
+from ...models.evaluation.drift import RECENT_DAYS, REFERENCE_DAYS, drift_rmse, find_drift
 from ...models.evaluation.gate import CHECKED_DAYS
 from ...models.evaluation.record import DayErrors
 from ...models.evaluation.scoring import aligned, replay
+from ...models.evaluation.spread import Spread
 from ...models.threads import one_thread
 from ...models.version import DamagedModelError
 from ...store.mirror.registry import Comparison, RecentScores
@@ -35,8 +36,6 @@ NEWEST_VERSIONS, MONTHS = 7, 2
 """Which versions are compared. With a pinned one they are ten at the most, which bounds a day's cost."""
 READ_BACK = 45 * grid.DAY
 """The compared days, and before them what a model needs to warm up."""
-HALVINGS = 10
-"""They find a threshold to within 1 %."""
 
 
 def retrain_and_review(run: Run, inputs: Inputs, found: Provenance) -> tuple[Update, Provenance]:
@@ -52,7 +51,8 @@ def retrain_and_review(run: Run, inputs: Inputs, found: Provenance) -> tuple[Upd
 def yardsticks(site: Site, inputs: Inputs, update: Update) -> dict[str, float | None]:
     """For the newest day that was tested: the model's errors, those of "same hour yesterday", and the thresholds.
 
-    A plan's other scores cover every day that the model had not trained on, which after missed runs is several.
+    The spread is the planned day's mean. A plan's other scores cover every day that the model had not trained on,
+    which after missed runs is several.
     """
     version, history = update.candidate, inputs.history
     if update.tested == UNSCORED or not version.record:
@@ -67,8 +67,12 @@ def yardsticks(site: Site, inputs: Inputs, update: Update) -> dict[str, float | 
     is_new = version.drift != known and version.drift == find_drift(site, version.record, scale.span, since)
     if version.drift and not is_new:
         since = version.drift.since
-    power_kw, indoor_k = (_threshold(site, version.record, scale.span, since, it) for it in (POWER, INDOOR_TEMP))
+    power_kw, indoor_k = _thresholds(site, version.record, scale.span, since)
+    widths = Spread.of(site, version.record).at(site, site.steps(inputs.day))
+    spread_kw, spread_k = (float(it.mean()) if np.isfinite(it).all() else None for it in widths)
     return {
+        "spread_power_kw": spread_kw,
+        "spread_indoor_k": spread_k,
         "last_day_nrmse_L1": day.power_rmse_kw / scale.span[POWER],
         "last_day_indoor_rmse_k": day.indoor_rmse_k,
         "naive_nrmse_L1": naive.nrmse["L1"],
@@ -80,39 +84,14 @@ def yardsticks(site: Site, inputs: Inputs, update: Update) -> dict[str, float | 
     }
 
 
-def _threshold(
-    site: Site, record: Sequence[DayErrors], span: dict[str, float], since: pd.Timestamp | None, signal: str
-) -> float | None:
-    """The least RMSE of `signal` that would have been drift on the last days. None where they were not judged.
-
-    It bisects on the detector's own answer, so the line that is drawn can't part from the rule.
-    """
-    if record[-1].learning:
-        return None
-
-    def is_drift(rmse: float) -> bool:
-        power_kw, indoor_k = (rmse, 0) if signal == POWER else (0, rmse)
-        last_days = (
-            replace(
-                day,
-                power_rmse_kw=power_kw,
-                indoor_rmse_k=indoor_k,
-                power_bias_kw=0,
-                hourly_power_kw=[0] * 24,
-                hourly_indoor_k=[0] * 24,
-                learning=False,
-            )
-            for day in record[-RECENT_DAYS:]
-        )
-        return find_drift(site, [*record[:-RECENT_DAYS], *last_days], span, since) is not None
-
-    low, high = span[signal] / 1000, span[signal] * 20
-    if not is_drift(high):
-        return None
-    for _ in range(HALVINGS):
-        middle = sqrt(low * high)
-        low, high = (low, middle) if is_drift(middle) else (middle, high)
-    return high
+def _thresholds(
+    site: Site, record: Sequence[DayErrors], span: dict[str, float], since: pd.Timestamp | None
+) -> list[float | None]:
+    """The RMSE of power and of temperature that would have been drift on the last days, if they were judged."""
+    reference = [day for day in record[:-RECENT_DAYS] if since is None or pd.Timestamp(day.start) >= since]
+    if record[-1].learning or len(reference) < REFERENCE_DAYS:
+        return [None, None]
+    return [float(limit) for limit in drift_rmse(site, reference, span)]
 
 
 @one_thread()

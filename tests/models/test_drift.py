@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from precool.data_contracts.site_file.site import Baseline, Comfort, Limits, Site
-from precool.models.evaluation.drift import are_new_setpoints, find_drift, is_new_weather
+from precool.models.evaluation.drift import are_new_setpoints, find_drift, is_new_weather, is_relearned
 from precool.models.evaluation.record import DayErrors
 
 SPAN = {"power": 50.0}
@@ -50,9 +50,9 @@ def test_setpoints_that_such_days_have_not_had_are_new(set_back_on, is_new):
 
 def test_two_odd_days_are_drift_and_one_is_not():
     days = record("2018-07-12")
-    days[-1] = replace(days[-1], power_bias_kw=3.0)
+    days[-1] = replace(days[-1], power_rmse_kw=5.0)
     assert find_drift(SITE, days, SPAN, None) is None
-    days[-2] = replace(days[-2], power_bias_kw=3.0)
+    days[-2] = replace(days[-2], power_rmse_kw=5.0)
     drift = find_drift(SITE, days, SPAN, None)
     assert drift.since == pd.Timestamp("2018-07-11", tz="UTC")
     assert find_drift(SITE, days, SPAN, drift.since) is None
@@ -78,9 +78,18 @@ def test_the_same_hours_off_twice_are_drift_though_the_days_errors_are_usual(mod
 
 def test_errors_of_a_chain_that_was_still_learning_are_no_drift():
     *days, before, last = record()
-    odd = [replace(off(day, 16, kw=-4), power_bias_kw=3.0) for day in (before, last)]
+    odd = [replace(off(day, 16, kw=-4), power_rmse_kw=5.0) for day in (before, last)]
     assert find_drift(SITE, [*days, *odd], SPAN, None)
     assert find_drift(SITE, [*days, replace(odd[0], learning=True), odd[1]], SPAN, None) is None
+
+
+def test_caution_lasts_until_working_days_are_back_within_the_spread_and_does_not_return():
+    days = record("2018-07-31")
+    days[16:23] = [off(day, 16, kw=-4 if n < 2 else -2) for n, day in enumerate(days[16:23])]
+    days[-2:] = [off(day, 16, kw=-2) for day in days[-2:]]
+    drift = find_drift(SITE, days[:18], SPAN, None)
+    relearned = [is_relearned(SITE, days[:end], SPAN, drift) for end in range(18, 32)]
+    assert relearned == [False] * 7 + [True] * 7
 
 
 def test_a_change_on_friday_is_confirmed_on_monday():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from math import hypot
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 from precool.data_contracts.results import Scores
+from precool.models.evaluation.drift import find_drift
 from precool.models.evaluation.record import DayErrors
 from precool.reporting.drift_review import WIDTH_PX, drift_charts, drift_page, drift_picture
 from precool.simulators.reference import reference_site
@@ -17,7 +19,7 @@ from precool.store.mirror.sync import DriftLinks
 from precool.store.pins import Pin
 from precool.store.plans import Summary
 from precool.store.versions import Entry
-from precool.tasks.retrain.review import _threshold
+from precool.tasks.retrain.review import _thresholds
 
 SITE = reference_site("UTC")
 SPAN = {"power": 50.0, "indoor_temp": 5.0}
@@ -110,8 +112,8 @@ def test_fullest_page_fits_mlflow_and_keeps_a_users_words_as_text():
 @pytest.mark.parametrize(
     ("usual", "days", "learning", "thresholds"),
     [
-        ((3.0, 0.4), 12, False, [2.2 * 3.0, 2.5 * 0.4]),
-        ((0.1, 0.01), 12, False, [0.08 * SPAN["power"], 0.5]),
+        ((3.0, 0.4), 12, False, [1.75 * hypot(3.0, 0.04 * SPAN["power"]), 1.75 * hypot(0.4, 0.15)]),
+        ((0.0, 0.0), 12, False, [0.07 * SPAN["power"], 1.75 * 0.15]),
         ((3.0, 0.4), 8, False, [None, None]),
         ((3.0, 0.4), 12, True, [None, None]),
     ],
@@ -119,9 +121,12 @@ def test_fullest_page_fits_mlflow_and_keeps_a_users_words_as_text():
 )
 def test_threshold_is_where_the_drift_rule_starts_to_hold(usual, days, learning, thresholds):
     record = [
-        DayErrors(start.isoformat(), usual[0], 0.2, 15.0, usual[1], [], [], 0.0, [0] * 24, [0] * 24)
+        DayErrors(start.isoformat(), usual[0], 0.2, 15.0, usual[1], [], [], 0.0, [usual[0]] * 24, [usual[1]] * 24)
         for start in pd.date_range("2018-07-01", periods=days, tz="UTC")
     ]
     record[-1] = replace(record[-1], learning=learning)
-    found = [_threshold(SITE, record, SPAN, None, signal) for signal in SPAN]
+    found = _thresholds(SITE, record, SPAN, None)
     assert found == [it and pytest.approx(it, rel=0.01) for it in thresholds]
+    for factor in (0.99, 1.01) if found[0] else ():
+        recent = [replace(day, power_rmse_kw=factor * found[0]) for day in record[-3:]]
+        assert bool(find_drift(SITE, [*record[:-3], *recent], SPAN, None)) is (factor > 1)

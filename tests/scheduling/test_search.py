@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 from precool.data_contracts.site_file.site import Range
 from precool.models.chain import Prediction
 from precool.scheduling.problem import Penalties, Problem
+from precool.scheduling.solvers.breeding import breed
 from precool.scheduling.solvers.search import solve
 
 STEPS, BAND, KEPT, LOAD_K, KW_PER_K = 24, Range(22, 24), 0.9, 1.0, 10.0
@@ -64,6 +65,28 @@ def test_the_bill_is_within_half_a_percent_of_the_exact_optimum(seed):
 def test_a_negative_price_draws_more_power_than_the_same_positive_price():
     power_kw = [solved(problem(np.where(np.arange(STEPS) == 23, price, 0.1)))[1].power_kw for price in (-0.1, 0.1)]
     assert power_kw[0][0, 23] > power_kw[1][0, 23] + 15
+
+
+def test_a_unit_that_draws_much_whenever_it_runs_is_run_in_the_fewest_bursts():
+    def with_fans(setpoints_c, *, saturate=True):
+        run = plant(setpoints_c, saturate=saturate)
+        return replace(run, power_kw=run.power_kw + 30 * np.tanh(run.power_kw.clip(0)))
+
+    posed = problem(np.full(STEPS, 0.1), response=with_fans, lowest_c=np.full(STEPS, 22.0))
+    setpoints, run = solved(posed)
+    every_other_hour = np.resize([22.0, 24.0], (1, STEPS))
+    assert posed.bill(with_fans(setpoints[None])) <= 1.001 * posed.bill(with_fans(every_other_hour))
+    assert (run.power_kw > 1).sum() <= STEPS / 2
+    assert 21.99 <= run.indoor_temp_c.min() <= run.indoor_temp_c.max() <= 24.01
+
+
+def test_breeding_finds_bursts_of_whole_hours_at_a_short_step_and_repeats():
+    posed = problem(PEAKED**3, step_h=0.5, lowest_c=np.full(STEPS, 22.0))
+    start = np.full(STEPS, 24.0)
+    bred = breed(posed, start)
+    assert posed.objective(bred[None]) < posed.objective(start[None])
+    np.testing.assert_array_equal(bred[::2], bred[1::2])
+    np.testing.assert_array_equal(bred, breed(posed, start))
 
 
 def test_flat_prices_give_a_flat_schedule():
