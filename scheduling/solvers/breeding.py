@@ -19,8 +19,11 @@ def breed(problem: Problem, setpoints_c: Floats) -> Floats:
     """Set-points no worse than these. The draws are seeded, so that plans repeat."""
     random, hour_of = np.random.default_rng(0), np.arange(len(setpoints_c)) // round(1 / problem.step_h)
     hours, each = hour_of[-1] + 1, np.arange(CHILDREN)
-    limits = problem.lowest_c, problem.highest_c
-    working_c = max(limits, key=lambda limit: float(np.abs(limit - problem.resting_c).sum()))
+    limits = np.array([problem.lowest_c, problem.highest_c])
+    at_limits = problem.response(limits)
+    working_c = limits[
+        (at_limits.power_kw + (0 if at_limits.fuel_kw is None else at_limits.fuel_kw)).sum(axis=1).argmax()
+    ]
 
     def drawn(share: float | Floats) -> Floats:
         return np.where((random.random((CHILDREN, hours)) < share)[:, hour_of], working_c, problem.resting_c)

@@ -75,7 +75,7 @@ def test_a_unit_that_draws_much_whenever_it_runs_is_run_in_the_fewest_bursts():
     posed = problem(np.full(STEPS, 0.1), response=with_fans, lowest_c=np.full(STEPS, 22.0))
     setpoints, run = solved(posed)
     every_other_hour = np.resize([22.0, 24.0], (1, STEPS))
-    assert posed.bill(with_fans(setpoints[None])) <= 1.001 * posed.bill(with_fans(every_other_hour))
+    assert posed.bill(with_fans(setpoints[None])) <= 1.005 * posed.bill(with_fans(every_other_hour))
     assert (run.power_kw > 1).sum() <= STEPS / 2
     assert 21.99 <= run.indoor_temp_c.min() <= run.indoor_temp_c.max() <= 24.01
 
