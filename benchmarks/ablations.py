@@ -18,25 +18,23 @@ from precool.data_contracts.signals import grid
 from precool.engine.scenario import energyplus_scenario
 from precool.engine.simulate import simulate
 from precool.models.grey_box import model, training
+from precool.models.grey_box.lstms import Lstms
 from precool.models.grey_box.newton import Newton
 from precool.models.grey_box.windows import ScaledFrame
 from precool.scheduling import horizon
 
 
-class NoLstms:
-    """Leaves the paths with their plain features."""
-
-    def advise(self, linked):
-        pass
-
-    def read(self, linked, scaled, starts, steps):
-        return scaled.cut(starts, steps)
-
-    read_context = read
+@cache
+def silent_lstms() -> Lstms:
+    """Their features are all zero, which leaves the paths with their plain ones."""
+    lstms = Lstms().requires_grad_(False)
+    for weights in lstms.parameters():
+        weights.zero_()
+    return lstms
 
 
 def loops_open(linked, lstms, days, iterations):
-    single = days.scaled.cut((days.starts[:, None] + np.arange(days.steps)).ravel(), 1)
+    single = lstms.read_steps(linked, days.scaled, (days.starts[:, None] + np.arange(days.steps)).ravel())
     Newton(linked, single, days.sample_weight.permute(1, 2, 0).flatten(1)[None], loops_open=True).improve(9)
 
 
@@ -46,7 +44,7 @@ def thermostat_without_weather(scaled, starts, steps, cut=ScaledFrame.cut):
     return replace(windows, features=(loads * (loads == 5).flatten(0, 1).all(0), *others))
 
 
-NO_LSTMS = (model, "pretrained", cache(NoLstms))
+NO_LSTMS = (model, "pretrained", silent_lstms)
 ABLATIONS = {
     "default": [],
     "one-day": [(horizon, "PAST_MIDNIGHT", grid.HOUR)],

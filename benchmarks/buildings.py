@@ -52,10 +52,10 @@ def main() -> int:
             print(f"  {measure}: yesterday {naive:.3g}, ARX {linear:.3g}, chain {chain:.3g}")
             if found["usable_days"] >= SIX_WEEKS:
                 ratios.append(chain / min(naive, linear))
-                met.append(check("above the better simple model", 100 * (ratios[-1] - 1), "%", at_most=5))
+                met.append(check("above the better simple model", 100 * (ratios[-1] - 1), "%", at_most=0))
     if ratios:
         print("All with six weeks of data")
-        met.append(check("below the better simple model, on average", 100 * (1 - np.mean(ratios)), "%", at_least=10))
+        met.append(check("below the better simple model, on average", 100 * (1 - np.mean(ratios)), "%", at_least=20))
     return 0 if all(met) else 1
 
 

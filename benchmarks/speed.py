@@ -106,7 +106,7 @@ def main() -> int:
     for history_days, (first_s, day_s, peak_gb) in ((SHORT_DAYS, short), (LONG_DAYS, long)):
         print(f"After {history_days} days: {day_s:.2f} s a day, {first_s:.1f} s for the first; peak {peak_gb:.2f} GB")
     met = [
-        check("days in the time of the paper's training", training_s / short[1], "", at_least=500),
+        check("days in the time of the paper's training", training_s / short[1], "", at_least=1000),
         check("time with ten times the history", long[1] / short[1], "×", at_most=1.5),
         check("peak memory with ten times the history", long[2] / short[2], "×", at_most=1.5),
         check("peak memory", max(short[2], long[2]), "GB", at_most=1.5),
