@@ -25,7 +25,7 @@ SET_POINT = r"set ?(point|pt|temp)|\b(sp|spt|stpt|stp|set|tset|csp|hsp|target)\b
 SIDES = {"cooling": r"\bcool|(clg|csp)(\b|s)|\bkuhl", "heating": r"\bheat(?! ?pump)|(htg|hsp)(\b|s)|\bheiz"}
 MODE = r"\b(mode|modus|betriebsart)$"
 DEW = r"\bdew|dwp[cft]|taupunkt|rocio|rosee"
-SUN = r"\bghi\b|global ?hori|glob|solar|short ?wave|irradia|\brad(med|iation)?\b|strahlung|^g h$"
+SUN = r"\b(ghi|sun)\b|global ?hori|glob|solar|short ?wave|irradia|\brad(med|iation)?\b|strahlung|^g h$"
 NOT_AIR = (
     r"wet ?bulb|apparent|feels|soil|ground|sky|surface|\bsea\b|water|chill|index|depart|supply|discharge|mixed|satur|"
     r"coil|evap|cond|refrig|\b(sat|dat|mat|chw\w*|hw[sr]?t?|cw\w*|min\w*|max\w*|daily|monthly|normals|delta|diff)\b"
