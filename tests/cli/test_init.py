@@ -66,6 +66,12 @@ def test_site_file_from_trends_prices_and_weather_is_ready_to_run(init):
     assert read_weather(file.weather, file.folder, file.site).values.mean().tolist() == pytest.approx([80 / 3, 140 / 9])
 
 
+@pytest.mark.parametrize("column", ["sun_w_m2", "Sun [W/m²]", "GHI"])
+def test_the_sun_is_found_among_the_trends_and_a_flag_for_sundays_is_not_taken_for_it(init, column):
+    OFFICE.assign(**{"Sunday": 1 * (TIMES.day_of_week == 6), column: 400 + 400 * WAVE}).to_csv("trends.csv")
+    assert [name for name, _ in chosen(describe_site(init("--trends", "trends.csv")).trends)["solar"]] == [column]
+
+
 def test_guesses_are_marked_and_units_in_headers_are_not(init):
     OFFICE[["Zone West Temp", "Chiller kW"]].to_csv("trends.csv")
     lines = init("--trends", "trends.csv").read_text().splitlines()
