@@ -16,7 +16,7 @@ from ...data_contracts.signals.glossary import DEW_POINT, INTERNAL_LOAD, OUTDOOR
 from ...data_contracts.signature import NETWORKS
 from ..chain import Positions
 from .features import moving_averages
-from .linked import Form, Linked
+from .linked import INEXACT, Form, Linked
 from .networks import RELEASE
 from .residuals import DAYS, Week
 from .windows import ScaledFrame, Windows, tensor
@@ -40,11 +40,11 @@ class FormerLstms:
         """Each LSTM's head becomes the weights of its features. Terms and gains that it lacked have no effect."""
         stored = self.stored.values()
         linked = Linked(self._form, [len(own["linear"]) + 8 for own in stored])
-        linked.saturation = self.stored["L1"]["saturation"]
+        linked.saturation, linked.swing = self.stored["L1"]["saturation"], None
         for net, own in zip(linked.networks, stored, strict=True):
             linear = torch.cat([own["linear"], net.PRIOR_SCALE * own["head.weight"].T])
             net.linear[:, : linear.shape[1]] = linear
-            net.gains[[gain.name not in (*RELEASE, "idling") for gain in net.used]] = own["gains"]
+            net.gains.zero_()[[gain.kind not in (*RELEASE, *INEXACT, "idling") for gain in net.used]] = own["gains"]
         return linked
 
     @torch.no_grad()

@@ -13,6 +13,12 @@ from .windows import LoopState, Windows
 
 NO_FUEL = -1
 EXACT = {"tracking_gain": torch.ones(()), "offset": torch.zeros(())}
+INEXACT = ("throttling", "sensor_lag")
+SWING = 0.5
+"""How far the features may move the logarithm of what a kelvin costs, or of an efficiency that no meter shows.
+
+Both are fitted to the few hours in which the plant works hard. Unbounded, they multiply the power of an unusual hour.
+"""
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class Form:
     fuel_side: int = NO_FUEL
     """Which side burns the fuel that is metered. It is `sides` if none of those that are planned does."""
     exact: bool = False
-    """Whether zones are seen to sit on their set-point while people are in. Then `EXACT` is known, and not fitted."""
+    """Whether zones are seen to sit on their set-point while people are in. Then `EXACT` holds, and not `INEXACT`."""
 
     @property
     def is_coupled(self) -> bool:
@@ -58,11 +64,12 @@ class Linked(nn.Module):
         """`plain` is each network's number of plain features."""
         super().__init__()
         self.form, paths = form, len(form.paths)
+        self.swing: float | None = SWING
         l1 = [*Thermostat.GAINS, *(gain.numbered(path) for path in range(1, paths) for gain in Thermostat.PATH)]
         l1 += [Thermostat.SIZE.numbered(loop) for loop in range(form.sides * form.groups) if form.groups > 1]
         l3 = [gain for gain in Envelope.GAINS if form.is_coupled or gain.name != "cooling"]
         l3 += [gain.numbered(side) for side in range(1, form.sides) for gain in Envelope.SIDE]
-        l3 = [gain for gain in l3 if not (form.exact and gain.name.partition(".")[0] in EXACT)]
+        l3 = [gain for gain in l3 if not (form.exact and gain.kind in (*EXACT, *INEXACT))]
         roles = [0, *(3 if meter else 1 + side for side, meter in form.paths if form.fast)]
         self.thermostat = Thermostat(l1, form.fast, plain[0], roles + [4] * (form.fuel_side != NO_FUEL))
         self.unit = Plant(Plant.GAINS, form.fast, plain[1], roles)
@@ -102,7 +109,8 @@ class Linked(nn.Module):
 
             d = (1 − κ)·f_1 + κ·p_t−1 + `feedback`     (fast: max(0, the first two terms) + Σ size·`holding_power`)
             p = clip(clip(d, p_t−1 − fall, p_t−1 + rise), 0, top)
-            θ = θ_free − β·q − β⁻·q_t−1 − Σ r_j·z_j    (fast: y − u(y − θ_set − offset), y = θ_free − β·q)
+            θ = θ_free − β·q − β⁻·q_t−1 − Σ r_j·z_j    (fast: y − u(v(y − r)), y = θ_free − β·q)
+            r = (1 − ℓ)·(θ_set + offset) + ℓ·θ_t−1
             m_j = m_j,t−1 + α_j·(θ − m_j,t−1),   z_j = z_j,t−1 + α_j·(q − z_j,t−1)
 
         `setpoints` are as `Windows.setpoint`, in K. Runs may differ in forcing terms, set-points and `gains` (gain,
@@ -119,6 +127,7 @@ class Linked(nn.Module):
         runs = max(setpoints.shape[-1], *(forcing.shape[-1] for forcing in forcings))
         outputs = torch.empty(len(setpoints), 2 + len(state.indoor) * (not meters_only), setpoints.shape[3], runs)
         demands, holding = [], []
+        forcings = forcings[0], self._within_swing(forcings[1], windows.meters_cooling), forcings[2]
         slabs = state.slabs if windows.meters_cooling else Plant.cooling(l2, state.slabs, forcings[1][0, 0])
         for step, (setpoint, outdoor, occupied, base, efficiency, load) in enumerate(
             zip(setpoints, windows.outdoor, windows.occupied, *forcings, strict=True)
@@ -132,8 +141,10 @@ class Linked(nn.Module):
                 calls, ended, inside = dict[int, Call](), free, groups.each(occupied)
                 for side, (own, asked, sign) in enumerate(zip(sides, setpoint, (1, -1), strict=False)):
                     target = groups.each(asked) + torch.lerp(own["offset_empty"], own["offset"], inside)
+                    if not form.exact:
+                        target = torch.lerp(target, state.indoor, own["sensor_lag"])
                     tracking_gain = torch.lerp(own["tracking_gain_empty"], own["tracking_gain"], inside)
-                    excess = free - target if sign > 0 else target - free
+                    excess = Envelope.excess_k(own, free - target if sign > 0 else target - free)
                     if not float(excess.max()) <= 0:  # for most of the year, one side is at rest
                         removed = Envelope.removed_k(own, excess, tracking_gain)
                         calls[side] = Call.of(groups.mean, sign, state, free, excess, removed)
@@ -162,7 +173,7 @@ class Linked(nn.Module):
                 indoor = ended
             elif form.fast:
                 indoor = torch.addcmul(free, l3["cooling"], cooling, value=-1)
-                indoor = indoor - Envelope.removed_k(l3, indoor - target, tracking_gain)
+                indoor = indoor - Envelope.removed_k(l3, Envelope.excess_k(l3, indoor - target), tracking_gain)
             else:
                 indoor = torch.addcmul(free, l3["cooling"], cooling, value=-1)
                 indoor = torch.addcmul(indoor, l3["cooling_before"], state.cooling, value=-1)
@@ -175,6 +186,13 @@ class Linked(nn.Module):
             holding.append(held)
             state = LoopState(power, cooling, indoor, error, torch.lerp(state.mass, indoor, windows.rates), slabs)
         return Rollout(outputs, torch.stack(demands), holding)
+
+    def _within_swing(self, terms: Tensor, meters_cooling: bool) -> Tensor:
+        """L2's forcing terms, of which the first is the efficiency."""
+        if self.swing is None:
+            return terms
+        bounded = self.swing * (terms / self.swing).tanh()
+        return torch.cat([terms[:, :1], bounded[:, 1:]], dim=1) if meters_cooling else bounded
 
     def _sizes(self, l1: Gains, groups: "_Groups", only: "OneGroup | None") -> Tensor:
         """(side, group, 1, run): each group's share of the zones, times its learned size."""

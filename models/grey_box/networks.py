@@ -41,6 +41,11 @@ class Gain:
     fast: float | None
     """The same for a thermostat that settles within the step."""
 
+    @property
+    def kind(self) -> str:
+        """Its name without a number."""
+        return self.name.partition(".")[0]
+
     def numbered(self, number: int) -> "Gain":
         """Its like in a further path."""
         return replace(self, name=f"{self.name}.{number}")
@@ -61,6 +66,8 @@ class Network(nn.Module):
         self.plain, self.roles = plain, list(roles)
         """What each forcing term is for: 0 is the network's own, 1 to 3 a path's, and 4 the fuel's base load."""
         self.register_buffer("gains", self.start.repeat(1, zones))
+        self.lows = torch.tensor([[float(gain.low)] for gain in self.used]).repeat(1, zones)
+        """(gain, zone): the lower bounds, which the readings may raise."""
         self.register_buffer("linear", torch.zeros(plain, len(roles) * zones))
         self.prior_mean, self.prior_scale = (
             torch.zeros(plain, len(roles)),
@@ -147,7 +154,7 @@ class Call:
         """`mean` averages over each group's zones, and `sign` is −1 for the second side."""
         temperatures = mean(torch.sub(free, removed, alpha=sign)), mean(state.indoor), mean(state.mass)
         turned = temperatures if sign > 0 else (-part for part in temperatures)
-        return cls(mean((excess / FULL_CALL_K).clamp(0, 1)), mean(removed), *turned)
+        return cls(mean((excess / FULL_CALL_K).clamp(max=1)), mean(removed), *turned)
 
 
 class Plant(Network):
@@ -191,6 +198,8 @@ class Envelope(Network):
         Gain("offset", -4, 4, 0.5, None, 0.0),
         Gain("offset_empty", -4, 4, 0.5, None, 0.0),
         Gain("capacity", 0.1, 20, 5.0, None, 4.0),
+        Gain("throttling", 0, 4, 0.5, None, 0.5),
+        Gain("sensor_lag", 0, 0.9, 0.3, None, 0.0),
     )
     """What each side of a fast thermostat has."""
     GAINS = (
@@ -231,11 +240,24 @@ class Envelope(Network):
         return torch.addcmul(free, gains["neighbours"], mean)
 
     @staticmethod
+    def excess_k(gains: Gains, over: Tensor) -> Tensor:
+        """What a fast thermostat acts on, where a zone would end the step `over` its target by so much, in K.
+
+            v = max(y, 0) + max(b − |y|, 0)² / 4b
+
+        That is the mean of max(y + ε, 0) for ε within ± b, half the throttling range: a real plant starts a little
+        before its set-point and stops a little after. Shapes are (zone, window, run).
+        """
+        if (half := gains.get("throttling")) is None:
+            return over.clamp(min=0)
+        return over.clamp(min=0) + (half - over.abs()).clamp(min=0).square() / (4 * half + 1e-9)
+
+    @staticmethod
     def removed_k(gains: Gains, excess: Tensor, tracking_gain: Tensor) -> Tensor:
         """How much of a zone's excess v over its set-point a fast thermostat takes off within the step, in K.
 
-            u(v) = γ · min(max(v, 0), v_max)
+            u(v) = γ · min(v, v_max)
 
         γ is the tracking gain, from 0 to 1, and v_max the zone's capacity. Shapes are (zone, window, run).
         """
-        return tracking_gain * torch.minimum(excess.clamp(min=0), gains["capacity"])
+        return tracking_gain * torch.minimum(excess, gains["capacity"])

@@ -181,10 +181,11 @@ def parameters(net: Network) -> tuple[Tensor, ...]:
     linear = net.linear if len(net.roles) == 1 else net.linear.T.reshape(-1, 1)
     dofs = torch.where(torch.arange(len(net.linear)) < net.plain, PRIOR_DOF, NORMAL_DOF).repeat(len(net.roles))
     endless = torch.full_like(dofs, torch.inf)
-    free = torch.stack([net.prior_mean.T.flatten(), net.prior_scale.T.flatten(), dofs, -endless, endless], dim=1)
-    bound = torch.tensor([(gain.prior_scale, PRIOR_DOF, gain.low, gain.high) for gain in net.used])
-    priors = torch.cat([free, torch.cat([net.start, bound], dim=1)]).double().T[..., None]
-    return torch.cat([linear, net.gains]).double(), *priors
+    free = torch.stack([net.prior_mean.T.flatten(), net.prior_scale.T.flatten(), dofs, endless], dim=1)
+    bound = torch.tensor([(gain.prior_scale, PRIOR_DOF, gain.high) for gain in net.used])
+    means, scales, dofs, highs = torch.cat([free, torch.cat([net.start, bound], dim=1)]).double().T[..., None]
+    lows = torch.cat([torch.full_like(linear, -torch.inf), net.lows]).double()
+    return torch.cat([linear, net.gains]).double(), means, scales, dofs, lows, highs
 
 
 class _NormalEquations:

@@ -11,7 +11,7 @@ from ...data_contracts.site_file.site import Site
 from ..chain import Positions, TrainingData
 from ..days import steps_a_day, usable_days
 from ..scale import Scale
-from .capacity import search_capacities
+from .capacity import bound_capacities, search_capacities
 from .linked import NO_FUEL, Form, Linked
 from .lstms import Lstms
 from .newton import Newton
@@ -115,8 +115,9 @@ class Days:
         power = self.scaled.measured[:, 0]
         limits = saturation(power, self.scaled.step_h)
         if not linked.form.fast:
-            limits[0] = limits[0] if limits[0] < UNBOUNDED else strained_power(power, self.scaled.unmet_k)
+            limits[0] = limits[0] if limits[0] < UNBOUNDED else strained_power(power, self.scaled.unmet_k.mean((1, 2)))
         linked.saturation = tensor(limits)
+        bound_capacities(linked, self.scaled)
 
 
 def _replayed(starts: Positions, seed: list[int]) -> Positions:

@@ -100,8 +100,11 @@ class ScaledFrame:
         self._setpoints = _forward_filled(np.column_stack([kelvin(loop.column) for loop in site.loops]))
         self.setpoint = self._setpoints.reshape(len(frame), len(site.groups), -1)[..., 0].mean(axis=1)
         """The first side's, over all groups."""
-        self.unmet_k = self.zones.mean(axis=1) - kelvin(site.loops[0].column)
         self._group = torch.from_numpy(np.argmax([loop.holds(scale.zones) for loop in site.groups.values()], axis=0))
+        asked = np.column_stack([kelvin(loop.column) for loop in site.loops]).reshape(len(frame), len(site.groups), -1)
+        beyond = self.zones[..., None] - asked[:, self._group.numpy()]
+        self.unmet_k = beyond * (1, -1)[: beyond.shape[-1]]
+        """(step, zone, side): how far the zone is short of that side's set-point. NaN where that was not read."""
         self._outdoor = interpolated(kelvin(OUTDOOR_TEMP))
         self._mass = moving_averages(self.zones, site.step_h)
         self._slabs = moving_averages(self.cooling, site.step_h)[:SLABS]
