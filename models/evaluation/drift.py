@@ -21,8 +21,10 @@ ANOMALOUS_DAYS = 2
 """So many unusual days among the recent ones are drift."""
 FAR = 1.75
 """In spreads. For normal errors that is about three standard deviations."""
-ALIKE_K = 2.5
-"""In the daily mean outdoors, or of a set-point."""
+FAR_IN_A_BLOCK = 1.3
+"""Less, as a mean over hours and signals scatters less than a reading, and must also repeat at the same hours."""
+ALIKE_OUTDOORS_K, ALIKE_SETPOINT_K = 2.5, 1.0
+"""Between two days' means outdoors, and between their set-points hour by hour, on average."""
 BLOCK_H = 3
 LEAST_POWER_SHARE, LEAST_K = 0.04, 0.15
 """Added to the spread, so that a near-perfect model raises no alarm over trifles."""
@@ -41,7 +43,7 @@ def find_drift(
     days = [day for day in record if after is None or _start(day) >= after]
     working = list(compress(days, are_working(site, days)))
     found = _in_whole_days(site, days[:-RECENT_DAYS], days[-RECENT_DAYS:], span, FAR)
-    return found or _at_one_time_of_day(site, working[:-RECENT_DAYS], working[-RECENT_DAYS:], FAR)
+    return found or _at_one_time_of_day(site, working[:-RECENT_DAYS], working[-RECENT_DAYS:], FAR_IN_A_BLOCK)
 
 
 def is_relearned(site: Site, record: Sequence[DayErrors], span: dict[str, float], drift: Drift) -> bool:
@@ -65,17 +67,18 @@ def is_new_weather(history: pd.DataFrame, day: DayErrors) -> bool:
     """Whether too few of the days that its errors are held against had such weather. A new season is no drift."""
     outdoor_c = history[OUTDOOR_TEMP].loc[_start(day) - KEPT_DAYS * grid.DAY :]
     means_c = outdoor_c.groupby((pd.DatetimeIndex(outdoor_c.index) - _start(day)) // grid.DAY).mean()
-    return int(((means_c.loc[:-1] - means_c[0]).abs() <= ALIKE_K).sum()) < RECENT_DAYS
+    return int(((means_c.loc[:-1] - means_c[0]).abs() <= ALIKE_OUTDOORS_K).sum()) < RECENT_DAYS
 
 
 def are_new_setpoints(site: Site, history: pd.DataFrame, day: DayErrors) -> bool:
-    """Whether too few such days had such set-points, as on the first weekend that is set back. That is no drift."""
+    """Whether too few such days had such set-points, as when a building is first pre-cooled. That is no drift."""
     recent = history.loc[_start(day) - KEPT_DAYS * grid.DAY :]
     times = pd.DatetimeIndex(recent.index)
-    logged = recent[setpoint_columns(recent.columns)].assign(workday=site.workday(times))
-    means = logged.groupby((times - _start(day)) // grid.DAY).mean()
-    apart = (means.loc[:-1] - means.loc[0]).abs()
-    is_alike = (apart.pop("workday") < 0.5) & ~(apart > ALIKE_K).any(axis="columns")
+    logged = recent[setpoint_columns(recent.columns)].assign(workday=site.workday(times).astype(float))
+    since = times - _start(day)
+    that_day = logged.reindex(_start(day) + since % grid.DAY).to_numpy()
+    apart = (logged - that_day).abs().groupby(since // grid.DAY).mean().loc[:-1]
+    is_alike = (apart.pop("workday") < 0.5) & ~(apart > ALIKE_SETPOINT_K).any(axis="columns")
     return int(is_alike.sum()) < ANOMALOUS_DAYS
 
 

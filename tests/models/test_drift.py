@@ -48,6 +48,14 @@ def test_setpoints_that_such_days_have_not_had_are_new(set_back_on, is_new):
     assert are_new_setpoints(SITE, history, record()[-1]) is is_new
 
 
+@pytest.mark.parametrize(("pre_cooled_on", "is_new"), [([18], True), ([17, 18], True), ([10, 17, 18], False)])
+def test_pre_cooling_is_new_to_a_building_that_was_kept_at_its_daily_mean(pre_cooled_on, is_new):
+    times = pd.date_range("2018-07-01", periods=18 * 24, freq="h", tz="UTC")
+    plan_c = np.where(times.hour < 18, 21.5, 27.5)
+    history = pd.DataFrame({"setpoint": np.where(times.day.isin(pre_cooled_on), plan_c, 23.0)}, times)
+    assert are_new_setpoints(SITE, history, record()[-1]) is is_new
+
+
 def test_two_odd_days_are_drift_and_one_is_not():
     days = record("2018-07-12")
     days[-1] = replace(days[-1], power_rmse_kw=5.0)
