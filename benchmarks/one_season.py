@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 from seasons import Case, by_day, said, scenario_of, under, week
@@ -20,11 +21,16 @@ from precool.data_contracts.signals.glossary import FUEL, SETPOINT, setpoint_col
 from precool.data_contracts.site_file.site import Range
 from precool.engine.scenario import Building, Period, Scenario, price_file
 from precool.engine.simulate import simulate
+from precool.simulators import energyplus
 
 HOUSTON = Path("../shared/data/markets/houston/prices.csv")
+WHOLE_METER = "small-whole-meter"
+"""Precool sees only the whole building's electricity. What lights and equipment cost is taken off afterwards."""
+OTHER_USES = ("InteriorLights:Electricity", "ExteriorLights:Electricity", "InteriorEquipment:Electricity")
 CASES = {
     "large": ("RefBldgLargeOfficeNew2004", "Chicago", date(2018, 6, 4), 42, "houston", "cooling"),
     "small": ("RefBldgSmallOfficeNew2004", "Chicago", date(2018, 6, 4), 42, "houston", "cooling"),
+    WHOLE_METER: ("RefBldgSmallOfficeNew2004", "Chicago", date(2018, 6, 4), 42, "houston", "cooling"),
     "medium-autumn": ("RefBldgMediumOfficeNew2004", "Chicago", date(2018, 8, 20), 56, "frankfurt", "cooling"),
     "medium-winter": ("RefBldgMediumOfficeNew2004", "Chicago", date(2018, 1, 1), 42, "frankfurt", "heating"),
     "school": ("RefBldgPrimarySchoolNew2004", "Tampa", date(2018, 4, 2), 35, "houston", "cooling"),
@@ -71,17 +77,19 @@ def main() -> None:
         whole, truth = scenario_of(case), []
         if market == "houston":
             whole = replace(whole, prices=price_file(HOUSTON, whole.site, "America/Chicago"))
-        baseline = under(case, whole, whole.site.baseline_plan(whole.site.steps(case.period.first, days)))
+        baseline = under(case, whole, usual := whole.site.baseline_plan(whole.site.steps(case.period.first, days)))
         print(f"{model}, {weather}, {days} days from {case.period.first}, {market}\n{said('baseline', baseline)}")
-        run = []
-        for day, (cost, kh) in zip(simulate(one_side(whole, side, truth), "learned"), baseline.to_numpy(), strict=True):
-            run.append(day)
-            if options.show_days:
+        meters = energyplus.ELECTRICITY + OTHER_USES * (name == WHOLE_METER)
+        with patch.object(energyplus, "ELECTRICITY", meters):
+            metered = under(replace(case, model=name), whole, usual) if name == WHOLE_METER else baseline
+            run = list(simulate(one_side(whole, side, truth), "learned"))
+        if options.show_days:
+            for day, (cost, kh) in zip(run, metered.to_numpy(), strict=True):
                 figures = f"${day.cost:.2f} (${cost:.2f}) {day.discomfort_kh:.2f} ({kh:.2f}) K·h"
                 print(
                     f"{day.schedule.day:%a %d %b} {figures}", *day.schedule.setpoint_c, *day.schedule.alerts, flush=True
                 )
-        print(said("Precool", by_day(whole, pd.concat(truth[1:]))))
+        print(said("Precool", by_day(whole, pd.concat(truth[1:])) - (metered - baseline)))
         drifts = {alert.partition(": ")[0] for day in run for alert in day.schedule.alerts if "drifted" in alert}
         fallbacks = sum(day.schedule.status == "fallback" for day in run)
         print(
