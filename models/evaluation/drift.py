@@ -21,8 +21,6 @@ ANOMALOUS_DAYS = 2
 """So many unusual days among the recent ones are drift."""
 FAR = 1.75
 """In spreads. For normal errors that is about three standard deviations."""
-FAR_IN_A_BLOCK = 1.3
-"""Less, as a mean over hours and signals scatters less than a reading, and must also repeat at the same hours."""
 ALIKE_OUTDOORS_K, ALIKE_SETPOINT_K = 2.5, 1.0
 """Between two days' means outdoors, and between their set-points hour by hour, on average."""
 BLOCK_H = 3
@@ -43,7 +41,7 @@ def find_drift(
     days = [day for day in record if after is None or _start(day) >= after]
     working = list(compress(days, are_working(site, days)))
     found = _in_whole_days(site, days[:-RECENT_DAYS], days[-RECENT_DAYS:], span, FAR)
-    return found or _at_one_time_of_day(site, working[:-RECENT_DAYS], working[-RECENT_DAYS:], FAR_IN_A_BLOCK)
+    return found or _at_one_time_of_day(site, working[:-RECENT_DAYS], working[-RECENT_DAYS:], FAR)
 
 
 def is_relearned(site: Site, record: Sequence[DayErrors], span: dict[str, float], drift: Drift) -> bool:
@@ -63,23 +61,27 @@ def drift_rmse(site: Site, reference: Sequence[DayErrors], span: dict[str, float
     return np.asarray(spreads * np.hypot(widest, (LEAST_POWER_SHARE * span[POWER], LEAST_K)))
 
 
-def is_new_weather(history: pd.DataFrame, day: DayErrors) -> bool:
+def is_new_weather(site: Site, history: pd.DataFrame, day: DayErrors) -> bool:
     """Whether too few of the days that its errors are held against had such weather. A new season is no drift."""
-    outdoor_c = history[OUTDOOR_TEMP].loc[_start(day) - KEPT_DAYS * grid.DAY :]
-    means_c = outdoor_c.groupby((pd.DatetimeIndex(outdoor_c.index) - _start(day)) // grid.DAY).mean()
-    return int(((means_c.loc[:-1] - means_c[0]).abs() <= ALIKE_OUTDOORS_K).sum()) < RECENT_DAYS
+    warmer_k = _against_earlier_days(site, history[[OUTDOOR_TEMP]], day).groupby(level=0).mean()
+    return int((warmer_k[OUTDOOR_TEMP].abs() <= ALIKE_OUTDOORS_K).sum()) < RECENT_DAYS
 
 
 def are_new_setpoints(site: Site, history: pd.DataFrame, day: DayErrors) -> bool:
     """Whether too few such days had such set-points, as when a building is first pre-cooled. That is no drift."""
-    recent = history.loc[_start(day) - KEPT_DAYS * grid.DAY :]
+    apart_k = _against_earlier_days(site, history[setpoint_columns(history.columns)], day).abs().groupby(level=0).mean()
+    return int((~(apart_k > ALIKE_SETPOINT_K).any(axis="columns")).sum()) < ANOMALOUS_DAYS
+
+
+def _against_earlier_days(site: Site, readings: pd.DataFrame, day: DayErrors) -> pd.DataFrame:
+    """The readings of recent days of its kind, working or not, less its own at the same time. The index is the day."""
+    recent = readings.loc[_start(day) - KEPT_DAYS * grid.DAY :]
     times = pd.DatetimeIndex(recent.index)
-    logged = recent[setpoint_columns(recent.columns)].assign(workday=site.workday(times).astype(float))
     since = times - _start(day)
-    that_day = logged.reindex(_start(day) + since % grid.DAY).to_numpy()
-    apart = (logged - that_day).abs().groupby(since // grid.DAY).mean().loc[:-1]
-    is_alike = (apart.pop("workday") < 0.5) & ~(apart > ALIKE_SETPOINT_K).any(axis="columns")
-    return int(is_alike.sum()) < ANOMALOUS_DAYS
+    days = since // grid.DAY
+    is_alike = site.workday(_start(day) + days * grid.DAY + grid.DAY / 2) == are_working(site, [day])[0]
+    apart: pd.DataFrame = recent - recent.reindex(_start(day) + since % grid.DAY).to_numpy()
+    return apart.set_axis(days)[is_alike & (days < 0)]
 
 
 def _in_whole_days(
@@ -106,7 +108,8 @@ def _at_one_time_of_day(
     """The same hours of working days off in the same direction, as when people keep new hours.
 
     A day's RMSE hides that behind the errors at steps of the set-point. A load shows in power while the plant holds the
-    set-point, and in temperature while it doesn't, so the two are added.
+    set-point, and in temperature while it doesn't, so the two are added. A load that moves is too high at one time
+    and too low at another, so the worst of each count together.
     """
     if len(reference) < REFERENCE_DAYS:
         return None
@@ -116,10 +119,10 @@ def _at_one_time_of_day(
     load[[day.learning for day in recent]] = 0
     either_way = np.stack([load, -load], axis=1)
     repeated = np.sort(either_way, axis=0)[-ANOMALOUS_DAYS]
-    if repeated.max() <= spreads:
+    if np.hypot(*repeated.max(axis=1).clip(min=0)) <= spreads:
         return None
     way, hour = divmod(int(repeated.argmax()), 24)
-    anomalous = np.flatnonzero(either_way[:, way, hour] > spreads)
+    anomalous = np.flatnonzero(either_way[:, way, hour] >= min(spreads, repeated.max()))
     return Drift(
         _start(recent[anomalous[0]]),
         f"from {hour:02}:00 to {(hour + BLOCK_H) % 24:02}:00 its load was far {'below' if way else 'above'} the "

@@ -70,7 +70,7 @@ def retrain(site: Site, inputs: Inputs, champion: Version | None, parent: Versio
         is_learning = any(is_in_season(site, loop, history, days=1) for loop in untaught)
         # Day by day, or a change would pass for usual after missed runs or refused updates.
         for day in errors:
-            is_new = is_learning or is_new_weather(history, day) or are_new_setpoints(site, history, day)
+            is_new = is_learning or is_new_weather(site, history, day) or are_new_setpoints(site, history, day)
             record = (*record, replace(day, learning=is_new))[-KEPT_DAYS:]
             drift = find_drift(site, record, champion.chain.scale.span, drift.since if drift else None) or drift
         comparable = parent is not None and parent.made_for == champion.made_for

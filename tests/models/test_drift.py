@@ -34,11 +34,13 @@ def off(day, hour, kw=0.0, k=0.0):
     )
 
 
-@pytest.mark.parametrize(("last_c", "is_new"), [(23.0, False), (12.0, True)])
-def test_weather_that_the_weeks_before_did_not_have_is_new(last_c, is_new):
+@pytest.mark.parametrize(
+    ("cold_on", "is_new"), [([], False), ([18], True), ([7, 8, 14, 15, 18], True), ([9, 10, 13, 18], False)]
+)
+def test_weather_that_such_days_have_not_had_is_new(cold_on, is_new):
     times = pd.date_range("2018-07-01", periods=18 * 24, freq="h", tz="UTC")
-    history = pd.DataFrame({"outdoor_temp": np.where(times.day == 18, last_c, 24.0)}, times)
-    assert is_new_weather(history, record()[-1]) is is_new
+    history = pd.DataFrame({"outdoor_temp": np.where(times.day.isin(cold_on), 12.0, 24.0)}, times)
+    assert is_new_weather(SITE, history, record()[-1]) is is_new
 
 
 @pytest.mark.parametrize(("set_back_on", "is_new"), [([18], True), ([14, 15, 18], True), ([16, 17, 18], False)])
@@ -82,6 +84,15 @@ def test_the_same_hours_off_twice_are_drift_though_the_days_errors_are_usual(mod
     drift = find_drift(site, days, SPAN, None)
     assert drift.since == pd.Timestamp("2018-07-17", tz="UTC")
     assert said in drift.finding
+
+
+def test_a_load_that_moves_is_drift_where_the_same_rise_alone_is_not():
+    *days, before, last = record(scatter=0)
+    risen = [off(day, 5, kw=1.2) for day in (before, last)]
+    assert find_drift(SITE, [*days, *risen], SPAN, None) is None
+    drift = find_drift(SITE, [*days, *(off(day, 16, kw=-1.1) for day in risen)], SPAN, None)
+    assert drift.since == pd.Timestamp("2018-07-17", tz="UTC")
+    assert "from 05:00 to 08:00 its load was far above the prediction on 2 of 3" in drift.finding
 
 
 def test_errors_of_a_chain_that_was_still_learning_are_no_drift():
