@@ -15,9 +15,10 @@ NO_FUEL = -1
 EXACT = {"tracking_gain": torch.ones(()), "offset": torch.zeros(())}
 INEXACT = ("throttling", "sensor_lag")
 SWING = 0.5
-"""How far the features may move the logarithm of what a kelvin costs, or of an efficiency that no meter shows.
+"""How far the features may move the logarithm of what a kelvin costs a fast thermostat, or of an unmetered efficiency.
 
 Both are fitted to the few hours in which the plant works hard. Unbounded, they multiply the power of an unusual hour.
+Under a slow thermostat the temperatures show the efficiency, and a heat pump's moves further than this.
 """
 
 
@@ -64,7 +65,7 @@ class Linked(nn.Module):
         """`plain` is each network's number of plain features."""
         super().__init__()
         self.form, paths = form, len(form.paths)
-        self.swing: float | None = SWING
+        self.swing = SWING if form.fast else None
         l1 = [*Thermostat.GAINS, *(gain.numbered(path) for path in range(1, paths) for gain in Thermostat.PATH)]
         l1 += [Thermostat.SIZE.numbered(loop) for loop in range(form.sides * form.groups) if form.groups > 1]
         l3 = [gain for gain in Envelope.GAINS if form.is_coupled or gain.name != "cooling"]
