@@ -80,8 +80,9 @@ def _against_earlier_days(site: Site, readings: pd.DataFrame, day: DayErrors) ->
     since = times - _start(day)
     days = since // grid.DAY
     is_alike = site.workday(_start(day) + days * grid.DAY + grid.DAY / 2) == are_working(site, [day])[0]
-    apart: pd.DataFrame = recent - recent.reindex(_start(day) + since % grid.DAY).to_numpy()
-    return apart.set_axis(days)[is_alike & (days < 0)]
+    apart = recent.to_numpy(float) - recent.reindex(_start(day) + since % grid.DAY).to_numpy(float)
+    earlier = is_alike & (days < 0)
+    return pd.DataFrame(apart[earlier], days[earlier], recent.columns)
 
 
 def _in_whole_days(

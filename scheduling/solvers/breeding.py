@@ -35,8 +35,9 @@ def breed(problem: Problem, setpoints_c: Floats) -> Floats:
         plans, values = plans[fittest], values[fittest]
         first, last = np.sort(random.integers(hours + 1, size=(2, CHILDREN, 1)), axis=0)
         one, other = plans[random.integers(len(plans), size=(2, CHILDREN))]
-        children: Floats = np.where((hour_of >= first) & (hour_of < last), one, other)
-        children = np.where((random.random((CHILDREN, hours)) < MUTATED)[:, hour_of], drawn(0.5), children)
+        crossed = np.where((hour_of >= first) & (hour_of < last), one, other)
+        is_mutated = random.random((CHILDREN, hours)) < MUTATED
+        children = np.where(is_mutated[:, hour_of], drawn(0.5), crossed)
         moved, order = random.integers(hours, size=CHILDREN), np.tile(np.arange(hours), (CHILDREN, 1))
         to = (moved + random.integers(-MOVED_H, MOVED_H + 1, CHILDREN)).clip(0, hours - 1)
         order[each, moved], order[each, to] = to, moved
