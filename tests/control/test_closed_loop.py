@@ -22,29 +22,37 @@ _in_process = []
 
 
 def in_process(rig):
+    """Three days under Precool, their prices, and a twin of the office as they began."""
     if not _in_process:
         with rig.open() as context:
             site, prices = context.site, context.prices.values[PRICE]
         office, past = copy(rig.controller.office), rig.controller.trends
         past = pd.concat([past, office.run(site.baseline_setpoints(site.steps(DAY - timedelta(1))[-1:]))])
+        twin = copy(office)
         days = run_days(site, office, Learner(site, office.environment, prices), prices, past, DAY, 3)
-        _in_process.append(pd.concat([day.truth for day in days]))
+        truth = pd.concat([day.truth for day in days])
+        _in_process.append((truth, prices[truth.index], twin))
     return _in_process[0]
 
 
 @pytest.mark.parametrize("protocol", ["bacnet", "modbus"])
 def test_three_days_match_the_run_in_one_process_to_the_devices_resolution(fitted, protocol):
+    """A device rounds its readings, so a later plan may be another of those that cost next to the same."""
     fitted.use(protocol, write=False).step()
-    expected = in_process(fitted)
+    expected, prices, twin = in_process(fitted)
+    plans = [expected[SETPOINT].iloc[:24]]
     fitted.use(protocol)
     for hour in range(72):
         assert fitted.at(hour).step().state == "applied"
         if hour in (23, 47):
-            assert fitted.run(DAY + timedelta(1 + hour // 24)).plan.schedule.status == "optimized"
-    lived = fitted.at(72).controller.trends.iloc[-72:]
+            schedule = fitted.run(DAY + timedelta(1 + hour // 24)).plan.schedule
+            assert schedule.status == "optimized"
+            plans.append(schedule.setpoint_c)
+    lived, replayed = fitted.at(72).controller.trends.iloc[-72:], copy(twin).run(pd.concat(plans))
     assert expected[SETPOINT].nunique() > 10
     for column in (SETPOINT, ZONE, POWER):
-        np.testing.assert_allclose(lived[column], expected[column], atol=0.005)
+        np.testing.assert_allclose(lived[column], replayed[column], atol=0.005)
+    assert lived[POWER] @ prices == pytest.approx(expected[POWER] @ prices, rel=0.005)
 
 
 def test_building_that_follows_its_plan_is_not_planned_again(fitted):

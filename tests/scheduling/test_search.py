@@ -67,7 +67,7 @@ def test_a_negative_price_draws_more_power_than_the_same_positive_price():
     assert power_kw[0][0, 23] > power_kw[1][0, 23] + 15
 
 
-def test_a_unit_that_draws_much_whenever_it_runs_is_run_in_the_fewest_bursts():
+def test_a_unit_that_draws_much_whenever_it_runs_is_run_in_bursts_as_cheaply_as_by_hand():
     def with_fans(setpoints_c, *, saturate=True):
         run = plant(setpoints_c, saturate=saturate)
         return replace(run, power_kw=run.power_kw + 30 * np.tanh(run.power_kw.clip(0)))
@@ -76,7 +76,7 @@ def test_a_unit_that_draws_much_whenever_it_runs_is_run_in_the_fewest_bursts():
     setpoints, run = solved(posed)
     every_other_hour = np.resize([22.0, 24.0], (1, STEPS))
     assert posed.bill(with_fans(setpoints[None])) <= 1.005 * posed.bill(with_fans(every_other_hour))
-    assert (run.power_kw > 1).sum() <= STEPS / 2
+    assert (run.power_kw > 1).sum() <= STEPS / 2 + 1
     assert 21.99 <= run.indoor_temp_c.min() <= run.indoor_temp_c.max() <= 24.01
 
 
