@@ -17,6 +17,8 @@ from .record import DayErrors
 COVERED = 0.9
 NORMAL_QUANTILE = 1.28
 """The same share, on one side."""
+FEWEST_HOURS = 10
+"""Fewer errors than these have no worst tenth."""
 HALF_LIFE_DAYS = 7
 POOLED = 0.2
 """How much the other kind of day counts towards an hour's usual error, and the whole day's errors likewise."""
@@ -74,10 +76,14 @@ def margins_k(record: Sequence[DayErrors]) -> tuple[float, float]:
 
     It is the spread on the side that matters, over the hours near that edge, with the forecast's errors included. A
     thermostat that holds its set-point leaves no error but its sensor's, which is taken out: it gets no margin.
+    While an edge has been neared for only a few hours, the errors of all hours count, either way.
     """
     noise_k = NORMAL_QUANTILE * float(np.median([day.sensor_noise_k for day in record if day.sensor_noise_k] or [0]))
 
     def margin_k(by_day: list[list[float]]) -> float:
+        if 0 < sum(map(len, by_day)) < FEWEST_HOURS:
+            anywhere = ([abs(error) for error in day.spot_errors[1] if error is not None] for day in record)
+            by_day = [[*near, *others] for near, others in zip(by_day, anywhere, strict=True)]
         weights = np.repeat(_recency(len(by_day)), [len(errors) for errors in by_day])
         return max(0.0, _covering(np.concatenate(by_day), weights) - noise_k) if len(weights) else 0.0
 

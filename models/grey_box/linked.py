@@ -81,6 +81,15 @@ class Linked(nn.Module):
     def networks(self) -> tuple[Network, Network, Network]:
         return self.thermostat, self.unit, self.envelope
 
+    @property
+    def settles_in_a_step(self) -> bool:
+        """Whether the usual zone makes most of a move of its set-point at once. The fast form can mimic a slow one."""
+        if self.form.exact or not self.form.fast:
+            return bool(self.form.fast)
+        named = {gain.name: values for gain, values in zip(self.envelope.used, self.envelope.gains, strict=True)}
+        sides = (_numbered(named, side) for side in range(self.form.sides))
+        return all((own["tracking_gain"] * (1 - own["sensor_lag"])).median() > 0.5 for own in sides)
+
     def forcings(self, windows: Windows) -> list[Tensor]:
         """Each network's forcing terms, which no set-point changes.
 

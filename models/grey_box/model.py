@@ -34,7 +34,7 @@ class GreyBoxModel:
 
     @property
     def settles_in_a_step(self) -> bool:
-        return bool(self.linked.form.fast)
+        return self.linked.settles_in_a_step
 
     @classmethod
     def fit(cls, site: Site, training_data: TrainingData, scale: Scale) -> Self:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from precool.models.evaluation.record import DayErrors
-from precool.models.evaluation.spread import Spread
+from precool.models.evaluation.spread import Spread, margins_k
 from precool.simulators.reference import reference_site
 
 SITE = reference_site("UTC")
@@ -47,3 +47,12 @@ def test_there_is_no_spread_without_two_days_of_errors(days):
 def test_a_record_of_format_1_gives_the_spread_of_its_hourly_means():
     record = [replace(day, hourly_power_kw=[4] * 24, spot_power_kw=None) for day in record_of(np.ones(5 * 24))]
     np.testing.assert_allclose(Spread.of(SITE, record).power_kw, 4)
+
+
+def test_a_few_lucky_hours_near_an_edge_do_not_set_its_margin():
+    record = record_of(np.full(3 * 24, -4.0))
+    few, many = (
+        [replace(day, warm_k=[0.05] * hours, cool_k=[], sensor_noise_k=0) for day in record] for hours in (2, 4)
+    )
+    assert margins_k(few) == pytest.approx((0, 0.4))
+    assert margins_k(many) == pytest.approx((0, 0.05))
